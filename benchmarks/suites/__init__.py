@@ -1,0 +1,1 @@
+"""One module for each family of workloads. Its `run()` yields a `Target` for each figure."""

@@ -1,0 +1,1 @@
+"""Tables, designs, results, notes and errors."""

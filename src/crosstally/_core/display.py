@@ -1,0 +1,68 @@
+"""What every table and result can do: print itself, and become a dict or a frame."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from crosstally._core.arguments import choose
+from crosstally._core.document import Block
+from crosstally._core.render_html import render_html
+from crosstally._core.render_text import render_text
+
+SCREEN_ROWS = 60
+
+
+class Displayable(ABC):
+    """A subclass gives `_blocks` and `_columns`, and so gets every output format."""
+
+    @abstractmethod
+    def _blocks(self, max_rows: int | None = None) -> list[Block]:
+        """The description that is rendered. A grid shows at most `max_rows` rows."""
+
+    @abstractmethod
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        """The columns of `to_frame`, all of one length."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents as strict JSON values: `None` for undefined, `"inf"` and `"-inf"` for infinite."""
+        return public_fields(self)
+
+    def to_frame(self, library: Literal["polars", "pandas", "pyarrow"] = "polars") -> Any:
+        """The contents as a data frame with a row for each value. Results share their column names, so they stack."""
+        import narwhals as nw
+
+        choose("library", library, ("polars", "pandas", "pyarrow"))
+        return nw.from_dict(self._columns(), backend=library).to_native()
+
+    def __repr__(self) -> str:
+        return render_text(self._blocks(SCREEN_ROWS))
+
+    def _repr_html_(self) -> str:
+        return render_html(self._blocks(SCREEN_ROWS))
+
+
+def public_fields(instance: Any) -> dict[str, Any]:
+    """The fields of a dataclass whose names do not start with an underscore, as strict JSON values."""
+    return {each.name: to_json(getattr(instance, each.name)) for each in fields(instance) if each.name[0] != "_"}
+
+
+def to_json(value: Any) -> Any:
+    """The value in the types of strict JSON."""
+    if isinstance(value, np.ndarray | np.generic):
+        exact = value.dtype.kind in "biuU" or (value.dtype.kind == "f" and np.isfinite(value).all())
+        return value.tolist() if exact else to_json(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else "inf" if value > 0 else "-inf"
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if is_dataclass(value):
+        return public_fields(value)
+    if isinstance(value, Mapping):
+        return {str(key): to_json(item) for key, item in value.items()}
+    return [to_json(item) for item in value] if isinstance(value, Sequence) else str(value)

@@ -1,0 +1,53 @@
+"""The description of a report. Every result describes itself with these blocks, and every format is made from them.
+
+All text in a block is plain: a renderer escapes it, and never reads it as markup.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from crosstally._core.notes import Note
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The title of what follows: depth 1 for a whole result, 2 for a section."""
+
+    text: str
+    depth: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A few named values, one a line."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows under a header. The first `labels` columns name the row; numbers are `formatting.Formatted`.
+
+    `spanner` is a title over the other columns, and `omitted` counts the rows left out to fit a screen.
+    """
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    caption: str = ""
+    spanner: str = ""
+    omitted: int = 0
+
+
+@dataclass(frozen=True)
+class NoteList:
+    notes: Sequence[Note]
+
+
+Block: TypeAlias = Heading | Paragraph | Facts | Grid | NoteList

@@ -1,0 +1,93 @@
+"""A measure of a table, and its Wald estimate under any sampling."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from crosstally._core.arguments import check_level
+from crosstally._core.delta import Statistic, standard_error
+from crosstally._core.estimate import Estimate
+from crosstally._core.notes import Note, note_where
+from crosstally._core.table import Table
+from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally._numerics.tails import critical_value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure(Statistic):
+    """A named statistic with one value a table.
+
+    Attributes:
+        name: As a statistician says it, such as `"odds ratio"`.
+        ratio: `value` and `gradient` are those of the measure's logarithm, on which scale its limits are set.
+        bounds: The range to which Wald limits are clipped.
+        undefined_when: The cause, for the note on an undefined or infinite value.
+    """
+
+    name: str
+    ratio: bool = False
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    undefined_when: str = "the table has too many empty cells"
+
+    def on_own_scale(self, values: FloatArray) -> FloatArray:
+        with quiet():
+            return floats(np.exp(values)) if self.ratio else values
+
+
+def wald_estimate(
+    measure: Measure, table: Table, level: float, *, comparison: str | None = None, notes: Iterable[Note] = ()
+) -> Estimate:
+    """The measure with its delta-method error and Wald limits; design-based, with Student's t, for a survey table."""
+    level = check_level(level)
+    value = measure.of(floats(table.counts))
+    error = np.where(np.isfinite(value), standard_error(measure, table), np.nan)
+    error = np.where(np.isfinite(error), error, np.nan)
+    df = table._survey.df if table._survey else None
+    estimate = measure.on_own_scale(value)
+    with quiet():
+        half_width = critical_value(level, df) * error
+        lower, upper = (np.clip(measure.on_own_scale(value + sign * half_width), *measure.bounds) for sign in (-1, 1))
+        se = estimate * error if measure.ratio else error
+    return Estimate(
+        method="wald",
+        title=f"{measure.name[:1].upper()}{measure.name[1:]}, {'design-based' if table._survey else 'Wald'} interval",
+        measure=measure.name,
+        estimate=estimate,
+        se=se,
+        log_se=error if measure.ratio else None,
+        lower=lower,
+        upper=upper,
+        level=level,
+        comparison=comparison,
+        df=df,
+        axes=table.axes[: -measure.ndim],
+        notes=(*table.notes, *notes, *value_notes(measure, value), *_interval_notes(measure, value, error)),
+    )
+
+
+def value_notes(measure: Measure, value: FloatArray) -> tuple[Note, ...]:
+    """Why a value, on the scale of `Measure.value`, is undefined or at an infinite end."""
+    ends = "0 or infinite" if measure.ratio else "infinite"
+    if measure.ratio and not value.ndim:
+        ends = "infinite" if value > 0 else "0"
+    name, cause = measure.name, measure.undefined_when
+    return (
+        *note_where(np.isnan(value), "undefined-estimate", f"The {name} is undefined: {cause}.", "void"),
+        *note_where(np.isinf(value), "infinite-estimate", f"The {name} is {ends}: {cause}."),
+    )
+
+
+def _interval_notes(measure: Measure, value: FloatArray, error: FloatArray) -> tuple[Note, ...]:
+    return (
+        *note_where(
+            np.isnan(error) & ~np.isnan(value),
+            "undefined-interval",
+            f"The {measure.name} has no standard error here, and so no Wald interval.",
+        ),
+        *note_where(
+            error < 1e-14,
+            "zero-standard-error",
+            f"The standard error of the {measure.name} is 0, so its Wald interval claims a certainty that it lacks.",
+        ),
+    )

@@ -1,0 +1,40 @@
+"""Array types, and arithmetic in which 0/0 and x/0 are answers rather than accidents."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+
+def floats(values: ArrayLike) -> FloatArray:
+    """The values as an array of doubles, without a copy where they already are."""
+    return np.asarray(values, dtype=np.float64)
+
+
+def quiet() -> np.errstate:
+    """Silence NumPy in a block or function whose infinities and NaNs the caller reports."""
+    return np.errstate(all="ignore")
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike, *, at_zero: float | None = None) -> FloatArray:
+    """The quotient. A zero denominator gives `at_zero` if that is set, and otherwise infinity or NaN."""
+    with quiet():
+        quotient = floats(np.divide(numerator, denominator))
+    return quotient if at_zero is None else np.where(np.equal(denominator, 0), at_zero, quotient)
+
+
+def log(values: ArrayLike) -> FloatArray:
+    """The natural logarithm, which is minus infinity at 0."""
+    with quiet():
+        return floats(np.log(values))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view through which the array cannot be changed."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Regression for categorical and count responses."""

@@ -1,0 +1,1 @@
+"""Reports: choosing methods, assembling them and writing them out."""

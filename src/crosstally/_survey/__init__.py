@@ -1,0 +1,1 @@
+"""Rao-Scott and bootstrap calibration of a statistic."""

@@ -1,0 +1,1 @@
+"""Methods for one-way, two-way, paired and stratified tables."""

@@ -1,0 +1,1 @@
+"""Posteriors of tables and of Poisson regression."""
