@@ -86,7 +86,7 @@ def cell_mask(cells: Cells, axes: Sequence[Axis], argument: str) -> BoolArray:
     for cell in cells:
         if not 0 < len(cell) <= len(axes):
             raise InputError(f"the cell {quote(cell)} of {argument} needs one label for each of the table's variables")
-        index = [axis.position(level) for axis, level in zip(axes[-len(cell) :], cell, strict=True)]
+        index: list[Any] = [axis.position(level) for axis, level in zip(axes[-len(cell) :], cell, strict=True)]
         mask[..., *index] = True
     return mask
 
