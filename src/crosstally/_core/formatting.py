@@ -36,6 +36,12 @@ def number(value: Any, digits: int = 4) -> Formatted:
     return Formatted(text, x)
 
 
+def fixed(value: Any, decimals: int) -> Formatted:
+    """A number to so many decimal places, for a column whose values share a scale."""
+    x = float(value)
+    return Formatted(f"{round(x, decimals) + 0.0:.{decimals}f}", x) if math.isfinite(x) else number(x)
+
+
 def count(value: Any) -> Formatted:
     """A count with its thousands separated; a small weighted or fitted one keeps a decimal."""
     x = float(value)

@@ -9,9 +9,10 @@ from crosstally._core.arguments import check_level
 from crosstally._core.delta import Statistic, standard_error
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
+from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
-from crosstally._numerics.arrays import FloatArray, floats, quiet
-from crosstally._numerics.tails import critical_value
+from crosstally._numerics.arrays import FloatArray, divide, floats, log, quiet
+from crosstally._numerics.tails import critical_value, normal_tail, t_tail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,3 +92,34 @@ def _interval_notes(measure: Measure, value: FloatArray, error: FloatArray) -> t
             f"The standard error of the {measure.name} is 0, so its Wald interval claims a certainty that it lacks.",
         ),
     )
+
+
+def z_test(
+    z: FloatArray, estimate: Estimate, null: float, alternative: str, method: str, *, df: float | None = None
+) -> TestResult:
+    """The test, by a normal statistic (or Student's, given `df`), that an estimate's measure equals `null`."""
+    tail = normal_tail(z, alternative) if df is None else t_tail(z, df, alternative)
+    return TestResult(
+        method=method,
+        title=f"{method.title()} test",
+        statistic=z,
+        statistic_name="z" if df is None else "t",
+        df=df,
+        pvalue=tail.p,
+        log_pvalue=tail.log_p,
+        null=f"the {estimate.measure} is {null:g}",
+        alternative=alternative,
+        comparison=estimate.comparison,
+        axes=estimate.axes,
+        notes=note_where(np.isnan(z), "undefined-test", "The test is undefined: it has no standard error.", "void"),
+    )
+
+
+def wald_test(estimate: Estimate, null: float, alternative: str = "two-sided") -> TestResult:
+    """The Wald test that goes with `wald_estimate`: on the log scale for a ratio."""
+    if estimate.log_se is None:
+        gap, error = floats(estimate.estimate) - null, floats(estimate.se)
+    else:
+        gap, error = log(estimate.estimate) - np.log(null), floats(estimate.log_se)
+    z = divide(gap, error, at_zero=np.nan)
+    return z_test(z, estimate, null, alternative, "wald", df=estimate.df)

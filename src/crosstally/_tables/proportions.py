@@ -1,0 +1,79 @@
+"""The shares of a table's cells: of the whole, of their row or of their column."""
+
+from typing import Literal
+
+import numpy as np
+
+from crosstally._core.arguments import check_level, choose
+from crosstally._core.estimate import Estimate
+from crosstally._core.formatting import listing
+from crosstally._core.notes import note_where
+from crosstally._core.requirements import as_table, require_free, subject_counts
+from crosstally._core.table import Table, TableLike
+from crosstally._numerics.arrays import divide, floats
+from crosstally._numerics.binomial import BINOMIAL_METHODS, binomial_limits
+
+
+def proportions(
+    table: TableLike,
+    *,
+    given: str | None = None,
+    method: Literal[
+        "auto", "score", "wald", "agresti-coull", "plus-four", "likelihood-ratio", "exact", "mid-p"
+    ] = "auto",
+    level: float = 0.95,
+) -> Estimate:
+    """Each cell's proportion, with its standard error and confidence interval.
+
+    For the shares of the rows or of the columns, pass `table.margin(name)`. Shares that the sampling fixed, such as
+    that of the cases in a case-control study, are refused.
+
+    Args:
+        table: A table of one or two variables, or a stack of them.
+        given: `"row"` for proportions within each row, `"column"` within each column, or that variable's name. The
+            default is the share of the whole table.
+        method: The interval for each cell, as for `binomial_proportion`. `"auto"` is Wilson's score interval.
+        level: The confidence level of each interval.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> ct.proportions([[30, 10], [15, 45]], given="row").estimate
+        array([[0.75, 0.25],
+               [0.25, 0.75]])
+    """
+    found = as_table(table, "proportions", ndim=1)
+    within = _summed_axes(found, given)
+    chosen = "score" if choose("method", method, ("auto", *BINOMIAL_METHODS)) == "auto" else method
+    counts = floats(subject_counts(found, "proportions"))
+    totals = counts.sum(axis=within, keepdims=True)
+    shares = divide(counts, totals)
+    lower, upper = binomial_limits(counts, totals, check_level(level), chosen)
+    groups = [name for k, name in enumerate(found.dims, -len(found.dims)) if k not in within]
+    empty = (totals == 0).any(axis=tuple(range(-min(len(found.dims) - len(found.by), 2), 0)))
+    among = f" within each level of {listing(groups, quoted=False)}" if groups else ""
+    return Estimate(
+        method=chosen,
+        title=f"Proportions{among}, {chosen} intervals",
+        measure="proportion",
+        estimate=shares,
+        se=np.sqrt(divide(shares * (1 - shares), totals)),
+        lower=lower,
+        upper=upper,
+        level=level,
+        axes=found.axes,
+        notes=(*found.notes, *note_where(empty, "undefined-estimate", "A group with no subject has no proportions.")),
+    )
+
+
+def _summed_axes(table: Table, given: str | None) -> tuple[int, ...]:
+    """The axes, counted from the end, along which the proportions add up to 1."""
+    if len(table.dims) - len(table.by) == 1:
+        choose("given", given, (None, *table.by))
+        within: tuple[int, ...] = (-1,)
+    else:
+        rows, columns = table.dims[-2:]
+        options = {None: (-2, -1), "row": (-1,), "column": (-2,), rows: (-1,), columns: (-2,)}
+        within = options[choose("given", given, options)]
+    for axis in within:
+        require_free(table, axis, "these proportions", instead=f'proportions(table, given="{table.dims[axis]}")')
+    return within
