@@ -1,0 +1,76 @@
+"""What every exact test returns: p-values, each either exact or simulated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crosstally._core.notes import Note, note_where
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
+from crosstally._numerics.tails import Tail
+
+ORDERINGS = ("probability", "pearson", "likelihood-ratio")
+"""In the order of the kernels' codes."""
+STATISTIC_NAMES = {"probability": "table probability", "pearson": "X2", "likelihood-ratio": "G2"}
+
+
+@dataclass(frozen=True)
+class ExactPValues:
+    """The p-values of a stack. The last three fields are `None` if none was simulated.
+
+    Attributes:
+        log_p: Their logarithms.
+        statistic: The observed statistic: for the ordering by probability, that probability.
+        draws: The number of random tables behind each; 0 where it is exact.
+        relative_error: The Monte Carlo standard error over the p-value.
+        weighted: Where the draws came from importance sampling.
+    """
+
+    log_p: FloatArray
+    statistic: FloatArray
+    draws: IntArray | None = None
+    relative_error: FloatArray | None = None
+    weighted: BoolArray | None = None
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.from_log(self.log_p)
+
+    @property
+    def simulated(self) -> BoolArray:
+        return np.zeros(self.log_p.shape, dtype=bool) if self.draws is None else self.draws > 0
+
+    def reshape(self, shape: tuple[int, ...]) -> "ExactPValues":
+        parts: dict[str, Any] = {name: None if x is None else x.reshape(shape) for name, x in vars(self).items()}
+        return ExactPValues(**parts)
+
+    def method(self, exact: str, simulated: str) -> str | NDArray[np.str_]:
+        """The first name where a p-value is exact and the second where it is not; an array only if both occur."""
+        if self.draws is None or self.draws.all():
+            return exact if self.draws is None else simulated
+        return np.where(self.simulated, simulated, exact)
+
+    def fields(self) -> dict[str, Any]:
+        """The fields `pvalue`, `log_pvalue`, `pvalue_se` and `draws` of a `TestResult`."""
+        p, log_p = self.tail
+        if self.draws is None or self.relative_error is None:
+            return {"pvalue": p, "log_pvalue": log_p}
+        fewest = int(self.draws[self.simulated].min())
+        return {"pvalue": p, "log_pvalue": log_p, "pvalue_se": p * self.relative_error, "draws": fewest}
+
+    def notes(self, *, asked: bool = False) -> tuple[Note, ...]:
+        """What a reader must know of the simulation, which the user may have `asked` for."""
+        if self.draws is None:
+            return ()
+        draws = self.draws[self.simulated]
+        amount = f"{'at least ' if draws.min() < draws.max() else ''}{draws.min():,}"
+        cause = "The" if asked else "The exact test is past the work limit (max_work), so the"
+        return note_where(
+            self.simulated, "simulated", f"{cause} p-value is estimated from {amount} random tables.", "info"
+        )
+
+
+def tie_tolerance(statistic: Any) -> Any:
+    """Statistics, or log probabilities, this close count as tied. The kernels use the same rule."""
+    return 1e-7 + 4e-15 * np.abs(statistic)
