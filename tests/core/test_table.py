@@ -26,7 +26,7 @@ def table():
         ([[1, 2], [3]], "row"),
         ([[1, np.nan], [2, 3]], "missing|NaN"),
         ([[1, np.inf], [2, 3]], "finite|large"),
-        ([], "empty|no cell"),
+        ([], "no counts"),
         (5, "single number"),
     ],
 )
@@ -76,12 +76,13 @@ def test_an_impossible_cell_must_be_empty_but_an_excluded_one_need_not():
         ct.independence_test(ct.Table([[5, 1], [2, 3]], excluded="diagonal"))
 
 
-@pytest.mark.parametrize("margins", [False, True])
-def test_a_pandas_crosstab_keeps_its_labels_and_loses_its_totals(margins):
+def test_a_pandas_crosstab_keeps_its_labels_and_its_totals_are_not_taken_for_counts():
     frame = pd.DataFrame({"a": list("xxyyy"), "b": list("pqpqq")})
-    table = ct.Table(pd.crosstab(frame.a, frame.b, margins=margins))
+    table = ct.Table(pd.crosstab(frame.a, frame.b))
     assert (table.dims, table.levels) == (("a", "b"), (("x", "y"), ("p", "q")))
     assert table.counts.tolist() == [[1, 1], [1, 2]]
+    with pytest.raises(ct.CrosstallyError, match="totals"):
+        ct.Table(pd.crosstab(frame.a, frame.b, margins=True))
 
 
 def test_labels_stay_text():

@@ -1,4 +1,4 @@
-"""How much an exact test may do, and what it does past that. Work counts operations, so no answer depends on a clock."""
+"""How much an exact test may do, and what it does past that. Work counts operations, so no answer needs a clock."""
 
 import os
 from dataclasses import dataclass

@@ -34,13 +34,13 @@ class GoodmanTest(TestResult):
 
 def chi_square_test(table: Table, statistic: str, *, continuity: bool = False, add: float = 0.0) -> TestResult:
     """The statistic referred to chi-square, on the rows and columns that have counts."""
-    if continuity and (statistic != "pearson" or table.shape[-2:] != (2, 2)):
-        raise InputError("continuity= is Yates's correction, which is only for Pearson's X2 in a 2 x 2 table")
     if not (isinstance(add, Real) and 0 <= add < np.inf) or (add and statistic != "wald"):
         raise InputError(f'add is {quote(add)}, but must be a number such as 0.5, and goes with statistic="wald"')
     counts = floats(table.counts)
     expected = expected_under_independence(counts)
     df, notes = _degrees_of_freedom(expected)
+    if continuity and (statistic != "pearson" or (df > 1).any()):
+        raise InputError("continuity= is Yates's correction, which is only for Pearson's X2 in a 2 x 2 table")
     if statistic == "wald":
         value = _goodman(counts + add, expected > 0)
         cause = "The Wald statistic is undefined: the table has an empty cell. Use add=0.5, or another statistic."

@@ -13,7 +13,7 @@ from crosstally._core.requirements import as_table, subject_counts
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
 from crosstally._exact.limits import MAX_WORK, REPORT_WORK
-from crosstally._numerics.arrays import BoolArray, floats
+from crosstally._numerics.arrays import BoolArray
 from crosstally._tables.chi_square import chi_square_test
 from crosstally._tables.fisher import fisher_test
 
@@ -69,7 +69,7 @@ def independence_test(
         effort["max_work"] = MAX_WORK if max_work is None else max_work
         return fisher_test(found, statistic=statistic or "probability", method=method, **effort)
     test = chi_square_test(found, statistic or "pearson", continuity=continuity, add=add)
-    small = too_small(floats(test.expected)) & (np.asarray(test.df) > 0)
+    small = too_small(np.asarray(test.expected)) & (np.asarray(test.df) > 0)
     if statistic or continuity or method == "asymptotic":
         return replace(test, notes=(*test.notes, *small_expected_notes(small)))
     effort["max_work"] = REPORT_WORK if max_work is None else max_work

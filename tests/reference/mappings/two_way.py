@@ -45,15 +45,16 @@ def table_proportions(given, keys):
 @answers("independence_test")
 def independence_test(given, keys):
     table = table_of(given)
+    pearson = ct.independence_test(table, statistic="pearson")
     tests = {
-        "pearson": ct.independence_test(table, statistic="pearson"),
+        "pearson": pearson,
         "lr": ct.independence_test(table, statistic="likelihood-ratio"),
-        "yates": ct.independence_test(table, continuity=True) if table.shape == (2, 2) else None,
+        "yates": ct.independence_test(table, continuity=True) if pearson.df == 1 else None,
     }
     found = {
         f"{name}_{key}": test and getattr(test, key) for name, test in tests.items() for key in ("statistic", "pvalue")
     }
-    return found | {"df": tests["pearson"].df}
+    return found | {"df": pearson.df}
 
 
 @answers("table_residuals")
