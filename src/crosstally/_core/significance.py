@@ -1,6 +1,6 @@
 """The result of a test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from crosstally._core import formatting
 from crosstally._core.axis import Axis
 from crosstally._core.document import Block, Facts, Heading, NoteList
+from crosstally._core.null_distribution import NullDistribution
 from crosstally._core.result import Result, Values, long_columns, long_grid
 from crosstally._numerics.arrays import FloatArray
 
@@ -50,6 +51,8 @@ class TestResult(Result):
     observed: FloatArray | None = None
     expected: FloatArray | None = None
     axes: tuple[Axis, ...] = ()
+    _null_distribution: Callable[[], NullDistribution] | None = None
+    """Called only for a plot. A `functools.partial` of a module's function, so that the result still pickles."""
 
     def _summary(self) -> str:
         """A single test on one line: `X2 = 7.01, df = 2, p = 0.0301`."""
