@@ -1,0 +1,50 @@
+"""The measures of association, by the name that `measure=` takes.
+
+To add one, put its value and gradient in `ordinal.py` or `nominal.py`, and name it in that file's `MEASURES`. It then
+has stacks, design-based errors and a posterior.
+"""
+
+from dataclasses import replace
+
+from crosstally._core.arguments import choose
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import quote
+from crosstally._core.requirements import require_free
+from crosstally._core.table import Table
+from crosstally._tables.measures import nominal, ordinal
+from crosstally._tables.measures.kind import Association
+from crosstally._tables.scores import ScoresLike, scores_for
+
+MEASURES: dict[str, Association] = nominal.MEASURES | ordinal.MEASURES
+
+
+def measure_for(table: Table, name: str, *, given: str | None = None, scores: ScoresLike = None) -> Association:
+    """The named measure with its direction and scores, once the table's order and sampling are known to allow it."""
+    measure = MEASURES[choose("measure", name, MEASURES)]
+    if measure.with_scores:
+        rows, columns = scores_for(table, scores, f"the {measure.name}")
+        measure = replace(measure.with_scores(rows, columns), detail=f"scores {rows}; {columns}")
+    elif scores is not None:
+        raise InputError(f'the {measure.name} takes no scores; use measure="pearson"')
+    elif measure.ordinal:
+        for axis in table.axes[-2:]:
+            axis.require_order(f"the {measure.name}")
+    measure = _directed(measure, table, given)
+    for k in (-2, -1):
+        if not (k in measure.compares_groups and len(table.axes[k]) == 2):
+            instead = 'odds_ratio, or measure="gamma" on two groups, or a test, which holds under any sampling'
+            require_free(table, k, f"the {measure.name}", instead=instead)
+    return measure
+
+
+def _directed(measure: Association, table: Table, given: str | None) -> Association:
+    rows, columns = table.dims[-2:]
+    if given is None and not measure.directed:
+        return measure
+    directed = measure if measure.directed else measure.given_row
+    if directed is None:
+        raise InputError(f"the {measure.name} treats both variables alike, so it takes no given={quote(given)}")
+    by_row = {None: True, "row": True, "column": False, rows: True, columns: False}
+    if by_row[choose("given", given, by_row)]:
+        return replace(directed, detail=f"{columns} given {rows}")
+    return replace(directed.transposed(), detail=f"{rows} given {columns}")
