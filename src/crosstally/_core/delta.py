@@ -6,7 +6,9 @@ from math import prod
 
 import numpy as np
 
+from crosstally._core.notes import Note
 from crosstally._core.requirements import fixed_axis
+from crosstally._core.survey import dropped_notes
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, divide, floats, quiet
 
@@ -50,6 +52,14 @@ def covariance(statistic: Statistic, table: Table) -> FloatArray:
     _, deviations = _deviations(statistic, table)
     with quiet():
         return floats(deviations @ deviations.swapaxes(-1, -2))
+
+
+def replicate_notes(statistic: Statistic, table: Table) -> tuple[Note, ...]:
+    """The note on any replicates that the statistic's error leaves out, because it is undefined in them."""
+    if not (table._survey and table._survey.replicates):
+        return ()
+    defined = ~np.isnan(statistic.of(floats(table.counts)))
+    return dropped_notes(np.isnan(statistic.of(table._survey.replicates.totals)) & defined)
 
 
 def _deviations(statistic: Statistic, table: Table) -> tuple[FloatArray, FloatArray]:

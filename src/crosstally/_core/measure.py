@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crosstally._core.arguments import check_level
-from crosstally._core.delta import Statistic, standard_error
+from crosstally._core.delta import Statistic, replicate_notes, standard_error
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
 from crosstally._core.significance import TestResult
@@ -46,6 +46,7 @@ def wald_estimate(
     error = np.where(np.isfinite(error), error, np.nan)
     df = table._survey.df if table._survey else None
     estimate = measure.on_own_scale(value)
+    notes = (*notes, *replicate_notes(measure, table))
     with quiet():
         half_width = critical_value(level, df) * error
         lower, upper = (np.clip(measure.on_own_scale(value + sign * half_width), *measure.bounds) for sign in (-1, 1))

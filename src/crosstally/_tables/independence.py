@@ -1,20 +1,23 @@
 """The test of independence of a two-way table, and the choice among its forms."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from crosstally._core.arguments import DEFAULT_SEED, choose
-from crosstally._core.errors import InputError
+from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.notes import note_where
-from crosstally._core.requirements import as_table, subject_counts
+from crosstally._core.requirements import as_table
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
 from crosstally._exact.limits import MAX_WORK, REPORT_WORK
 from crosstally._numerics.arrays import BoolArray
-from crosstally._tables.chi_square import chi_square_test
+from crosstally._survey.cell_tests import SURVEY_METHODS, DesignEffects, SurveyMethod, is_design_based
+from crosstally._survey.independence import survey_independence_test
+from crosstally._tables.chi_square import chi_square_test, independence_in_words
 from crosstally._tables.fisher import fisher_test
 
 _NAME = "independence_test"
@@ -24,30 +27,37 @@ def independence_test(
     table: TableLike,
     *,
     statistic: Literal["pearson", "likelihood-ratio", "wald"] | None = None,
-    method: Literal["auto", "asymptotic", "exact", "simulation"] = "auto",
+    method: Literal["auto", "asymptotic", "exact", "simulation"] | SurveyMethod = "auto",
     continuity: bool = False,
     add: float = 0.0,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
     max_work: float | None = None,
+    design_effects: DesignEffects = None,
 ) -> TestResult:
     """Test that rows and columns are independent, or equally that every row has the same distribution.
 
     With no option it chooses: Pearson's test where Cochran's rule holds (no expected count under 1, at most a fifth
     under 5); otherwise Fisher's exact test; and simulation where that would take over about two seconds. A stack is
     decided table by table, and its `method` is then an array. Empty rows and columns are left out, with a note.
+    A survey table gets the second-order Rao-Scott F test.
 
     Args:
         table: A two-way table, or a stack of them.
         statistic: `"pearson"` (X2), `"likelihood-ratio"` (G2) or `"wald"` (Goodman's, on all the log odds ratios).
             Naming one asks for its large-sample test, unless `method` says otherwise.
         method: `"asymptotic"` refers the statistic to chi-square. `"exact"` and `"simulation"` condition on the
-            margins, as `fisher_test` does.
+            margins, as `fisher_test` does. For a survey table: `"rao-scott-f"`, `"rao-scott-first-order"`,
+            `"rao-scott-second-order"`, `"mixture"` (the exact tail of their limit), `"bootstrap"` (Kim and Rao's
+            test), `"adjusted-wald"` or `"wald"`.
         continuity: Apply Yates's correction to X2, in a 2 x 2 table.
         add: A number to add to every cell for the Wald statistic, which needs them all positive.
-        draws: The number of random tables, if any are drawn.
+        draws: The number of random tables, or of bootstrap weights, if any are drawn.
         seed: The seed of the simulation.
         max_work: The limit on an exact test, as for `fisher_test`.
+        design_effects: Where the Rao-Scott tests take them: at the `"observed"` proportions (the default) or at the
+            `"null"` fit. Or published ones, for a weighted table with no microdata: a dict of the sample size `"n"`
+            and the design effects of the `"cells"`, `"rows"` and `"columns"`.
 
     Examples:
         >>> import crosstally as ct
@@ -59,9 +69,14 @@ def independence_test(
         'fisher-exact'
     """
     choose("statistic", statistic, ("pearson", "likelihood-ratio", "wald", None))
-    choose("method", method, ("auto", "asymptotic", "exact", "simulation"))
-    found = as_table(table, _NAME)
-    subject_counts(found, _NAME)
+    choose("method", method, ("auto", "asymptotic", "exact", "simulation", *SURVEY_METHODS))
+    found = as_table(table, _NAME, allow_weighted=isinstance(design_effects, Mapping))
+    if is_design_based(found, method, design_effects):
+        if continuity or add:
+            raise SamplingError("continuity= and add= change counts, and have no place in a design-based test")
+        options: dict[str, Any] = {"draws": draws, "seed": seed, "design_effects": design_effects}
+        null = independence_in_words(found)
+        return survey_independence_test(found, null=null, statistic=statistic, method=method, **options)
     effort: dict[str, Any] = {"draws": draws, "seed": seed}
     if method in ("exact", "simulation"):
         if statistic == "wald" or continuity or add:

@@ -1,0 +1,86 @@
+"""The first stage of a sample, and the bootstrap of Rao, Wu and Yue (1992) that resamples it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crosstally._core.errors import SamplingError
+from crosstally._core.formatting import plural
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """The PSUs of the whole file.
+
+    Attributes:
+        stratum: Each PSU's stratum, numbered from 0.
+        fraction: Each stratum's sampling fraction; 1 where it was taken with certainty.
+    """
+
+    stratum: IntArray
+    fraction: FloatArray
+
+    def df(self, used: BoolArray) -> int:
+        """The PSUs that are used, less the strata that hold one."""
+        strata = self.stratum[used]
+        return len(strata) - int(np.count_nonzero(np.bincount(strata)))
+
+    def why_no_bootstrap(self) -> str | None:
+        lonely = int(np.count_nonzero((np.bincount(self.stratum) == 1) & (self.fraction < 1)))
+        if lonely:
+            return (
+                f"a single PSU cannot be resampled, and the design has {plural(lonely, 'stratum', 'strata')} with only "
+                'one; merge each with a similar stratum, or declare lonely_psu="certainty"'
+            )
+        if (self.fraction == 1).all():
+            return "every PSU was taken with certainty, and the bootstrap resamples only PSUs"
+        return None
+
+    def multipliers(self, draws: int, seed: int) -> Iterator[FloatArray]:
+        """Blocks `(replicates, PSUs)` of the factors on the weights: each stratum redraws all but one of its PSUs."""
+        if reason := self.why_no_bootstrap():
+            raise SamplingError(f"no bootstrap weights can be made: {reason}")
+        sizes, units = np.bincount(self.stratum), len(self.stratum)
+        members = np.argsort(self.stratum, kind="stable")
+        choices, first = np.repeat(sizes, sizes - 1), np.repeat(np.cumsum(sizes) - sizes, sizes - 1)
+        shrink = np.sqrt(1 - self.fraction)
+        base, slope = (1 - shrink)[self.stratum], (shrink * sizes / np.maximum(sizes - 1, 1))[self.stratum]
+        generator, step = np.random.default_rng(seed), max(1, _BLOCK_ENTRIES // units)
+        for start in range(0, draws, step):
+            rows = min(step, draws - start)
+            drawn = members[first + (generator.random((rows, len(first))) * choices).astype(np.intp)]
+            drawn += units * np.arange(rows)[:, None]
+            yield base + slope * np.bincount(drawn.ravel(), minlength=rows * units).reshape(rows, units)
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """A table's weighted totals in each PSU, as `loadings @ basis`, so that many small PSUs take little room.
+
+    Attributes:
+        stage: The PSUs.
+        basis: An array `(m, *table.shape)`: the totals themselves, or an indicator of each occupied cell.
+        loadings: In the second case, a sparse matrix `(PSUs, m)`.
+    """
+
+    stage: FirstStage
+    basis: FloatArray
+    loadings: Any = None
+
+    def df(self) -> int:
+        weight = self.basis.reshape(len(self.basis), -1).sum(axis=1)
+        return self.stage.df((weight if self.loadings is None else self.loadings @ weight) > 0)
+
+    def bootstrap_totals(self, draws: int, seed: int) -> FloatArray:
+        """The table's totals `(draws, *shape)` under bootstrap weights."""
+        flat = self.basis.reshape(len(self.basis), -1)
+        blocks = [
+            (block if self.loadings is None else block @ self.loadings) @ flat
+            for block in self.stage.multipliers(draws, seed)
+        ]
+        return floats(np.concatenate(blocks)).reshape(draws, *self.basis.shape[1:])

@@ -1,0 +1,106 @@
+"""A survey design given by its weights, strata and sampling units."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
+from typing import Any, Literal, TypeAlias
+
+from crosstally._core.arguments import DEFAULT_SEED, check_whole, choose
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import listing, quote
+
+Columns: TypeAlias = str | Sequence[str] | None
+LonelyPolicy: TypeAlias = Literal["refuse", "certainty", "adjust", "average"]
+LONELY_POLICIES = ("refuse", "certainty", "adjust", "average")
+
+
+@dataclass(frozen=True, repr=False)
+class Design:
+    """How a survey was sampled, by the names of its columns. Variances are then found by linearisation.
+
+    Declare it once, and pass it as `design=` with the whole file. Choose a subpopulation with `where=`: filtering the
+    rows first loses the PSUs that have no member, and gives wrong variances.
+
+    Args:
+        weight: The sampling weight. Without one every row weighs 1.
+        strata: The stratum, or several columns that identify it together.
+        psu: The primary sampling unit (cluster), or a list with the unit of each stage. Labels may repeat from one
+            stratum to the next. Without one, each row is its own PSU.
+        fpc: The finite-population correction of each stage: the number of units in the population, or the fraction
+            sampled. A later stage adds variance only if the one before has a correction.
+        lonely_psu: What to do with a stratum of one PSU, whose variance cannot be estimated: `"refuse"`; `"certainty"`
+            (it adds none); `"adjust"` (its PSU is compared with the overall mean, which is conservative); or
+            `"average"` (it adds the average of the other strata).
+        df: The design's degrees of freedom. The default is PSUs less strata, among those with a row in use.
+        bootstrap: A number of Rao-Wu-Yue bootstrap weights to generate, and to use in place of linearisation. The
+            bootstrap test does not need this: it draws its own.
+        seed: Their seed.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> ct.Design(weight="WTMEC2YR", strata="SDMVSTRA", psu="SDMVPSU")
+        Design(weight='WTMEC2YR', strata=('SDMVSTRA',), psu=('SDMVPSU',))
+    """
+
+    weight: str | None = None
+    _: KW_ONLY
+    strata: Columns = ()
+    psu: Columns = ()
+    fpc: Columns = ()
+    lonely_psu: LonelyPolicy = "refuse"
+    df: float | None = None
+    bootstrap: int | None = None
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        if self.weight is not None:
+            column_name("weight", self.weight)
+        strata, psu, fpc = (column_names(name, getattr(self, name)) for name in ("strata", "psu", "fpc"))
+        vars(self).update(strata=strata, psu=psu, fpc=fpc, seed=check_whole("seed", self.seed, least=0))
+        if self.weight is None and not (strata or psu or fpc):
+            raise InputError("a Design needs at least one of weight=, strata=, psu= and fpc=")
+        if len(fpc) > len(psu) + 1:
+            raise InputError(f"fpc names {len(fpc)} stages ({listing(fpc)}), but psu gives at most {len(psu) + 1}")
+        choose("lonely_psu", self.lonely_psu, LONELY_POLICIES)
+        if self.df is not None:
+            check_positive("df", self.df, finite=False)
+        if self.bootstrap is not None:
+            vars(self)["bootstrap"] = check_whole("bootstrap", self.bootstrap, least=2)
+
+    def __repr__(self) -> str:
+        return declaration(self)
+
+
+def declaration(design: Any) -> str:
+    """A design as it would be typed, without its defaults."""
+    values = ((each, getattr(design, each.name)) for each in fields(design))
+    given = [
+        f"{each.name}={value!r}"
+        for each, value in values
+        if type(value) is not type(each.default) or value != each.default
+    ]
+    return f"{type(design).__name__}({', '.join(given)})"
+
+
+def column_name(argument: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        shown = quote(value) if isinstance(value, str | Real | None) else f"a {type(value).__name__}"
+        raise InputError(f"{argument} is {shown}, but must be the name of a column")
+    return value
+
+
+def column_names(argument: str, value: object) -> tuple[str, ...]:
+    """One name, several or none, as a tuple."""
+    given = () if value is None else value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    names = tuple(column_name(argument, each) for each in given)
+    if len(set(names)) < len(names) and argument != "fpc":
+        raise InputError(f"{argument} names a column twice: {listing(names)}")
+    return names
+
+
+def check_positive(argument: str, value: object, *, finite: bool = True) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if number > 0 and (number < float("inf") or not finite):
+            return number
+    raise InputError(f"{argument} is {quote(value)}, but must be a positive number")

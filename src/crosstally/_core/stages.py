@@ -1,0 +1,152 @@
+"""The linearised variance of totals under stratified sampling in stages (Sarndal, Swensson and Wretman 1992, 4.4).
+
+A variance is held as deviations: an array whose cross-products over the first axis are the covariance matrix.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from crosstally._core.errors import LimitError
+from crosstally._core.formatting import count
+from crosstally._numerics.arrays import FloatArray, IntArray, floats
+
+MAX_DEVIATIONS = 100_000_000
+_BLOCK_ENTRIES = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The units of one stage, each in a group: a stratum, or a unit of the stage before.
+
+    A record is a row of the data, or several that an engine has summed.
+
+    Attributes:
+        unit: Each record's unit.
+        group: Each unit's group.
+        copies: How many sampled units each stands for: above 1 only where the units are rows that were summed.
+        sizes: The number of units sampled in each group.
+        factors: What each group's sum of squares is multiplied by.
+        are_rows: The units are single rows.
+    """
+
+    unit: IntArray
+    group: IntArray
+    copies: FloatArray
+    sizes: FloatArray
+    factors: FloatArray
+    are_rows: bool
+
+    @property
+    def centring(self) -> FloatArray:
+        """From a group's total to its centre. A lone unit is compared with 0, the overall mean of a score."""
+        return np.where(self.sizes > 1, 1 / self.sizes, 0.0)
+
+
+def score_deviations(stages: Sequence[Stage], records: IntArray, scores: FloatArray) -> FloatArray:
+    """The deviations of the column totals of `scores`, which has a row for each of `records`; other records are 0."""
+
+    def blocks() -> Iterator[FloatArray]:
+        for stage in stages:
+            totals = _sum_rows(stage.unit[records], scores, len(stage.group))
+            centres = _sum_rows(stage.group, totals, len(stage.sizes)) * stage.centring[:, None]
+            yield np.sqrt(stage.factors)[stage.group, None] * (totals - centres[stage.group])
+
+    return _compress(blocks(), scores.shape[1])
+
+
+def cell_deviations(
+    stages: Sequence[Stage], records: IntArray, cells: IntArray, size: int, weights: FloatArray, scatter: FloatArray
+) -> FloatArray:
+    """The deviations `(m, size)` of the weighted totals of cells, without a matrix of rows by cells.
+
+    Args:
+        stages: The design.
+        records: The records in use.
+        cells: The cell of each.
+        size: The number of cells.
+        weights: The total weight of each.
+        scatter: For one that sums several rows, the sum of the squared deviations of their weights; otherwise 0.
+    """
+    occupied, codes = renumber(cells, size)
+    width = len(occupied)
+    most = min(sum(len(stage.group) for stage in stages), 2 * width)
+    if most * size > MAX_DEVIATIONS:
+        raise LimitError(f"the covariance of {count(size)} cells is too large to hold; merge levels, or use where=")
+    blocks = (block for stage in stages for block in _cell_blocks(stage, records, codes, width, weights, scatter))
+    narrow = _compress(blocks, width)
+    deviations = np.zeros((len(narrow), size))
+    deviations[:, occupied] = narrow
+    return deviations
+
+
+def renumber(codes: IntArray, size: int) -> tuple[IntArray, IntArray]:
+    """The distinct codes, all under `size`, in order; and each code's position among them."""
+    if size > 4 * len(codes) + 1000:
+        distinct, positions = np.unique(codes, return_inverse=True)
+        return distinct, positions
+    present = np.bincount(codes, minlength=size) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+
+
+def _cell_blocks(
+    stage: Stage, records: IntArray, codes: IntArray, width: int, weights: FloatArray, scatter: FloatArray
+) -> Iterator[FloatArray]:
+    """The units of a group that lie wholly in one cell, or in none, are pooled: a row for their mean, and the rest of
+    their sum of squares on the diagonal."""
+    units, groups = len(stage.group), len(stage.sizes)
+    pairs, pair = renumber(stage.unit[records] * width + codes, units * width)
+    unit, cell = np.divmod(pairs, width)
+    totals = np.bincount(pair, weights, len(pairs))
+    reach = np.bincount(unit, minlength=units)
+    only_cell = np.full(units, width)
+    only_cell[unit] = cell
+    shared = groups * (width + 1)
+    keys = np.where(reach > 1, shared + np.arange(units), stage.group * (width + 1) + only_cell)
+    distinct, pool = renumber(keys, shared + units)
+    pool_group = np.zeros(len(distinct), np.int64)
+    pool_group[pool] = stage.group
+    members = np.bincount(pool, stage.copies)
+
+    places, place = renumber(pool[unit] * width + cell, len(distinct) * width)
+    means = np.bincount(place, totals, len(places)) / members[places // width]
+    squares = stage.copies[unit] * np.square(totals / stage.copies[unit] - means[place])
+    if stage.are_rows:
+        squares += np.bincount(pair, scatter, len(pairs))
+    squares[squares < 1e-26 * np.square(totals)] = 0.0
+    diagonal = np.bincount(cell, stage.factors[stage.group[unit]] * squares, width)
+    varied = np.flatnonzero(diagonal)
+    within = np.zeros((len(varied), width))
+    within[np.arange(len(varied)), varied] = np.sqrt(diagonal[varied])
+    yield within
+
+    from_groups = stage.group[unit] * width + cell
+    step = max(2 * width, _BLOCK_ENTRIES // width)
+    for start in range(0, len(distinct), step):
+        block_groups = pool_group[start : start + step]
+        present, position = renumber(block_groups, groups)
+        slot = np.full(groups, -1)
+        slot[present] = np.arange(len(present))
+        inside = slot[from_groups // width] >= 0
+        at = slot[from_groups[inside] // width] * width + cell[inside]
+        centres = np.bincount(at, totals[inside], len(present) * width).reshape(-1, width)
+        block = -(centres * stage.centring[present, None])[position]
+        low, high = np.searchsorted(places, [start * width, (start + step) * width])
+        block.reshape(-1)[places[low:high] - start * width] += means[low:high]
+        scales = np.sqrt(stage.factors[block_groups] * members[start : start + step])
+        yield (scales[:, None] * block)[scales > 0]
+
+
+def _sum_rows(codes: IntArray, rows: FloatArray, size: int) -> FloatArray:
+    return floats(np.stack([np.bincount(codes, column, size) for column in rows.T], axis=1))
+
+
+def _compress(blocks: Iterable[FloatArray], width: int) -> FloatArray:
+    """At most twice `width` rows with the cross-products of all the blocks. QR keeps a zero variance at zero."""
+    kept = np.zeros((1, width))
+    for block in blocks:
+        kept = np.concatenate([kept, block])
+        if len(kept) > 2 * width:
+            kept = floats(np.linalg.qr(kept, mode="r"))
+    return kept

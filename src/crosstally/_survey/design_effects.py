@@ -1,0 +1,101 @@
+"""Generalised design effects: the weights of the chi-square mixture to which X2 and G2 tend under a design."""
+
+import numpy as np
+
+from crosstally._core.delta import cell_proportions
+from crosstally._core.notes import Note
+from crosstally._core.survey import dropped_notes
+from crosstally._core.table import Table
+from crosstally._numerics.arrays import BoolArray, FloatArray, floats, quiet
+from crosstally._survey.stacks import survey_of
+
+# A design effect this small is the rounding error of a variance that is 0.
+NEGLIGIBLE = 1e-20
+
+
+def total_deviations(table: Table) -> FloatArray:
+    """An array `(m, *table.shape)` whose cross-products over the first axis are the covariance of the totals."""
+    survey = survey_of(table)
+    if survey.replicates:
+        return survey.replicates.deviations(survey.replicates.totals, floats(table.counts))
+    return np.asarray(survey.deviations)
+
+
+def share_deviations(table: Table, within: tuple[int, ...] | None = None) -> tuple[FloatArray, tuple[Note, ...]]:
+    """The same for the proportions that sum to 1 `within` these last axes (default: all), and any note on them."""
+    survey, totals = survey_of(table), floats(table.counts)
+    within = within or tuple(range(-totals.ndim, 0))
+    with quiet():
+        sums = totals.sum(within, keepdims=True)
+        if survey.replicates:
+            replicate_sums = survey.replicates.totals.sum(within, keepdims=True)
+            shares = np.where(replicate_sums == 0, np.nan, survey.replicates.totals / replicate_sums)
+            notes = dropped_notes((replicate_sums == 0) & (sums > 0))
+            return survey.replicates.deviations(shares, totals / sums), notes
+        spread = np.asarray(survey.deviations)
+        return (spread - totals / sums * spread.sum(within, keepdims=True)) / sums, ()
+
+
+def sample_proportions(table: Table) -> FloatArray:
+    """The weighted proportions of all the cells."""
+    return cell_proportions(floats(table.counts), len(table.shape))
+
+
+def cell_design_effects(
+    deviations: FloatArray,
+    n: float,
+    fitted: FloatArray,
+    design: FloatArray,
+    *,
+    full_design: FloatArray | None = None,
+    support: BoolArray | None = None,
+) -> FloatArray:
+    """The design effects of the test of one log-linear model within another, largest first (Rao and Scott 1984).
+
+    Args:
+        deviations: Those of the cell proportions, from `share_deviations`.
+        n: The unweighted number of rows.
+        fitted: The proportions at which the effects are taken: the null fit's, or the larger model's.
+        design: The null model's matrix `(cells, parameters)`, with its intercept. Columns may be redundant.
+        full_design: The larger model's, or only the columns it adds. The default is the saturated model.
+        support: The cells in the test; by default, those whose `fitted` is positive.
+
+    Returns:
+        One for each degree of freedom on the support.
+    """
+    kept = fitted.ravel() > 0 if support is None else support.ravel() & (fitted.ravel() > 0)
+    root = np.sqrt(fitted.ravel()[kept])
+    spread = np.sqrt(n) * deviations.reshape(len(deviations), -1)[:, kept] / root
+    null = orthonormal_basis(root[:, None] * design[kept])
+    if full_design is None:
+        df, tested = len(root) - null.shape[1], spread - (spread @ null) @ null.T
+    else:
+        added = _unit_columns(root[:, None] * full_design[kept])
+        basis = orthonormal_basis(added - null @ (null.T @ added), rescale=False)
+        df, tested = basis.shape[1], spread @ basis
+    return _squared_singular_values(tested, df)
+
+
+def coefficient_design_effects(covariance: FloatArray, model_covariance: FloatArray) -> FloatArray:
+    """The design effects of a test of coefficients: the eigenvalues of one covariance relative to the other."""
+    root = np.linalg.cholesky(model_covariance)
+    whitened = np.linalg.solve(root, np.linalg.solve(root, covariance).T)
+    return floats(np.maximum(np.linalg.eigvalsh(whitened)[::-1], 0.0))
+
+
+def orthonormal_basis(columns: FloatArray, *, rescale: bool = True) -> FloatArray:
+    """A basis of the span of the columns. Without `rescale`, lengths are judged against 1."""
+    vectors, lengths, _ = np.linalg.svd(_unit_columns(columns) if rescale else columns, full_matrices=False)
+    return floats(vectors[:, lengths > 1e-10])
+
+
+def _unit_columns(columns: FloatArray) -> FloatArray:
+    lengths = np.linalg.norm(columns, axis=0)
+    return floats(columns / np.where(lengths > 0, lengths, 1.0))
+
+
+def _squared_singular_values(matrix: FloatArray, size: int) -> FloatArray:
+    if not np.isfinite(matrix).all():
+        return np.full(size, np.nan)
+    values = np.square(np.linalg.svd(matrix, compute_uv=False))[:size]
+    return floats(np.pad(np.where(values > NEGLIGIBLE, values, 0.0), (0, size - len(values))))

@@ -1,0 +1,68 @@
+"""Design-based tests that a variable has given proportions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from crosstally._core.arguments import DEFAULT_SEED
+from crosstally._core.errors import InputError
+from crosstally._core.table import Table
+from crosstally._numerics.arrays import FloatArray, floats
+from crosstally._survey.bootstrap import Resamples, cell_bootstrap_test, centred_discrepancy
+from crosstally._survey.cell_tests import Choice, DesignEffects, cell_cautions, cell_hypothesis
+from crosstally._survey.design_effects import cell_design_effects, sample_proportions, share_deviations
+from crosstally._survey.published import published_fit_test
+from crosstally._survey.rao_scott import rao_scott_test
+from crosstally._survey.results import SurveyTest
+from crosstally._survey.stacks import NothingToTest, each_table
+from crosstally._survey.wald import wald_f_test, wald_statistic
+
+
+def survey_goodness_of_fit(
+    table: Table,
+    probabilities: FloatArray,
+    *,
+    null: str,
+    statistic: str | None = None,
+    method: str = "auto",
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    design_effects: DesignEffects = None,
+) -> SurveyTest:
+    """The test of the last axis against `probabilities`, one for each level, which sum to 1."""
+    expected = floats(probabilities)
+    if expected.shape != table.shape[-1:] or not (expected > 0).all():
+        raise InputError("a design-based test of fit needs one positive probability for each level")
+    if isinstance(design_effects, Mapping):
+        return published_fit_test(table, expected, null, statistic, method, design_effects)
+    if design_effects not in (None, "null"):
+        raise InputError('in a test of fit, design_effects= takes published values: {"n": ..., "cells": [...]}')
+    choice = Choice.of(statistic, method)
+    return each_table(choice.prepare(table, draws, seed), 1, lambda single: _test(single, expected, null, choice))
+
+
+def _test(table: Table, e: FloatArray, null: str, choice: Choice) -> SurveyTest:
+    if len(e) < 2 or not table.counts.any():
+        raise NothingToTest("a test of fit needs two levels and some rows")
+    p, wald = sample_proportions(table), choice.statistic == "wald"
+    hypothesis = cell_hypothesis(table, null, "pearson" if wald else choice.statistic, p, e, len(e) - 1)
+    spread, notes = share_deviations(table)
+    effects = cell_design_effects(spread, hypothesis.n, e, np.ones((len(e), 1)))
+    if wald:
+        unit = np.sqrt(e / hypothesis.n)
+        value = wald_statistic(((p - e) / unit)[:-1], (spread / unit).T[:-1])
+        hypothesis = replace(hypothesis, symbol="W", value=value)
+    liberal = wald or choice.method == "bootstrap"
+    notes += cell_cautions(hypothesis, p, e, effects.mean(), liberal_when_sparse=liberal)
+    found: SurveyTest
+    if wald:
+        found = wald_f_test(hypothesis, choice.method, notes=notes)
+    elif choice.method == "bootstrap":
+        resamples = Resamples.of(table)
+        # The replicates' own null hypothesis is that the proportions are the sample's.
+        replicated = centred_discrepancy(choice.statistic, p, p, resamples.proportions, p)
+        found = cell_bootstrap_test(hypothesis, resamples, replicated, notes)
+    else:
+        found = rao_scott_test(hypothesis, effects, choice.method, notes=notes)
+    return replace(found, observed=hypothesis.n * p, expected=hypothesis.n * e)
