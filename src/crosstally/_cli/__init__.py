@@ -7,6 +7,7 @@ import sys
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0, or 2 for bad input."""
     from crosstally._cli.app import build_app
+    from crosstally._cli.output_options import command_arguments
     from crosstally._core.errors import CrosstallyError
     from crosstally._core.formatting import visible
     from crosstally._core.notes import without_warnings
@@ -15,6 +16,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     given = sys.argv[1:] if arguments is None else arguments
+    command_arguments.set(tuple(given))
     try:
         with without_warnings():
             build_app(given)(given, prog_name="crosstally")

@@ -6,6 +6,8 @@ from dataclasses import fields, is_dataclass
 from functools import wraps
 from typing import Any
 
+from crosstally._cli.output_options import OutputOptions
+
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it: each parameter annotated with a dataclass is replaced by that class's fields."""
@@ -19,7 +21,11 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
+        arguments = dict(given)
         built = {name: _build(group, given) for name, group in groups.items()}
+        for group in built.values():
+            if isinstance(group, OutputOptions):
+                group.check(value for name, value in arguments.items() if name != "output")
         command(**given, **built)
 
     vars(run)["__signature__"] = inspect.Signature(flat)

@@ -1,13 +1,15 @@
-"""What every table and result can do: print itself, and become a dict or a frame."""
+"""What every table and result can do: print, draw and save itself, and become a dict or a frame."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 
+from crosstally._core import upward
 from crosstally._core.arguments import choose
 from crosstally._core.document import Block
 from crosstally._core.render_html import render_html
@@ -27,6 +29,10 @@ class Displayable(ABC):
     def _columns(self) -> dict[str, Sequence[Any]]:
         """The columns of `to_frame`, all of one length."""
 
+    def _methods(self) -> str | None:
+        """Sentences for the methods paragraph of a saved report, where those made from the titles would not do."""
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """The contents as strict JSON values: `None` for undefined, `"inf"` and `"-inf"` for infinite."""
         return public_fields(self)
@@ -38,11 +44,55 @@ class Displayable(ABC):
         choose("library", library, ("polars", "pandas", "pyarrow"))
         return nw.from_dict(self._columns(), backend=library).to_native()
 
+    def plot(self, kind: str | None = None, **options: Any) -> Any:
+        """Draw the picture that suits the contents, and return its Matplotlib axes.
+
+        Args:
+            kind: The name of a function of `crosstally.plot`, such as `"bars"`, to use in place of the usual one.
+            **options: The options of that function, such as `ax=`.
+
+        Examples:
+            >>> import crosstally as ct
+            >>> ct.Table([[30, 10], [15, 45]]).plot("bars", given="row").get_ylabel()
+            'Share within row (95% CI)'
+        """
+        return upward.plot(self, kind, **options)
+
+    def save(self, path: str | PathLike[str], *, plot: str | None = None) -> None:
+        """Write a report that ends with its methods and references, or a picture. It is written whole or not at all.
+
+        Args:
+            path: The file. Its extension gives the format: `.html` (one page, with its plots), `.md`, `.tex`, `.csv`,
+                `.xlsx` or `.json`; or `.png`, `.svg` or `.pdf` for the plot alone.
+            plot: The name of a function of `crosstally.plot` to use in place of the usual one.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> import crosstally as ct
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "odds.md")
+            ...     ct.odds_ratio([[30, 10], [15, 45]]).save(path)
+            ...     print(path.read_text().splitlines()[0])
+            # Odds ratio, Miettinen-Nurminen score interval
+        """
+        upward.save(self, path, plot)
+
     def __repr__(self) -> str:
         return render_text(self._blocks(SCREEN_ROWS))
 
     def _repr_html_(self) -> str:
         return render_html(self._blocks(SCREEN_ROWS))
+
+
+def parts(value: object) -> Iterator[Displayable]:
+    """A table or result, then all those that its public fields hold, at any depth."""
+    if isinstance(value, Displayable):
+        yield value
+    if is_dataclass(value):
+        value = [getattr(value, each.name) for each in fields(value) if each.name[0] != "_"]
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from parts(item)
 
 
 def public_fields(instance: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from crosstally._core.formatting import Formatted
 from crosstally._core.notes import Note
 
 
@@ -43,6 +44,15 @@ class Grid:
     caption: str = ""
     spanner: str = ""
     omitted: int = 0
+
+    def prose_columns(self) -> set[int]:
+        """The columns after the labels that hold words and no numbers, and so are aligned to the left."""
+        columns = enumerate(zip(*self.rows, strict=True))
+        return {j for j, cells in columns if j >= self.labels and any(cells) and all(map(_is_prose, cells))}
+
+
+def _is_prose(cell: str) -> bool:
+    return not isinstance(cell, Formatted) and (not cell or cell[0].isalpha())
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 
-def render_html(blocks: Iterable[Block]) -> str:
-    template = environment().get_template("blocks.html")
-    return template.render(blocks=[(type(block).__name__, block) for block in blocks], note_leads=NOTE_LEADS)
+def render_html(blocks: Iterable[Block], *, top: int = 3) -> str:
+    """The fragment, in which a heading of depth 1 has the rank `top`."""
+    named = [(type(block).__name__, block) for block in blocks]
+    return environment().get_template("blocks.html").render(blocks=named, note_leads=NOTE_LEADS, top=top)
 
 
 @cache

@@ -30,7 +30,7 @@ def _lines(block: Block, width: int) -> Iterator[str]:
         case Heading(text) | Paragraph(text):
             yield from _wrap(text, width)
         case Facts(items):
-            longest = max((_width(visible(name)) for name, _ in items), default=0)
+            longest = max((text_width(visible(name)) for name, _ in items), default=0)
             for name, value in items:
                 yield from _wrap(value, width, lead=_GAP + _pad(visible(name), longest, left=True) + _GAP)
         case NoteList(notes):
@@ -41,7 +41,7 @@ def _lines(block: Block, width: int) -> Iterator[str]:
 
 
 def _wrap(text: str, width: int, lead: str = "") -> list[str]:
-    indent = " " * _width(lead)
+    indent = " " * text_width(lead)
     lines = textwrap.wrap(
         visible(text), max(width - len(indent), 30), break_long_words=False, break_on_hyphens=False
     ) or [""]
@@ -51,21 +51,22 @@ def _wrap(text: str, width: int, lead: str = "") -> list[str]:
 def _grid(grid: Grid, width: int) -> Iterator[str]:
     yield from _wrap(grid.caption, width)
     rows = [[visible(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*rows, strict=True)]
+    left = {*range(grid.labels), *grid.prose_columns()}
     label_width = sum(each + len(_GAP) for each in widths[: grid.labels])
-    for number, panel in enumerate(_panels(widths, grid.labels, width - label_width)):
+    for number, panel in enumerate(panels(widths, grid.labels, width - label_width)):
         if number:
             yield ""
         if grid.spanner:
             yield " " * label_width + _GAP + visible(grid.spanner)
         for row in rows:
             shown = (*range(grid.labels), *panel)
-            yield "".join(_GAP + _pad(row[j], widths[j], left=j < grid.labels) for j in shown)
+            yield "".join(_GAP + _pad(row[j], widths[j], left=j in left) for j in shown)
     if grid.omitted:
         yield f"{_GAP}... and {plural(grid.omitted, 'more row')}"
 
 
-def _panels(widths: Sequence[int], first: int, room: int) -> Iterator[list[int]]:
+def panels(widths: Sequence[int], first: int, room: int) -> Iterator[list[int]]:
     """The value columns, in runs that each fit beside the labels."""
     panel: list[int] = []
     for column in range(first, len(widths)):
@@ -77,11 +78,12 @@ def _panels(widths: Sequence[int], first: int, room: int) -> Iterator[list[int]]
 
 
 def _pad(text: str, width: int, *, left: bool) -> str:
-    space = " " * (width - _width(text))
+    space = " " * (width - text_width(text))
     return text + space if left else space + text
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
+    """The number of columns that the text takes at a terminal."""
     if text.isascii():
         return len(text)
     return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

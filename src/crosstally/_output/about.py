@@ -1,0 +1,27 @@
+"""The end of every report: its methods and their references, the version, and the command that made it."""
+
+from dataclasses import dataclass
+
+from crosstally import __version__
+from crosstally._core.display import Displayable
+from crosstally._core.document import Block, Facts, Heading, Paragraph
+from crosstally._output.methods import methods_paragraph
+
+
+@dataclass(frozen=True)
+class About:
+    methods: str
+    references: tuple[str, ...]
+    version: str
+    command: str | None
+
+    @classmethod
+    def of(cls, result: Displayable, command: str | None) -> "About":
+        text, references = methods_paragraph(result)
+        return cls(f"{text} The analysis used crosstally {__version__}.".strip(), references, __version__, command)
+
+    def blocks(self) -> list[Block]:
+        cited: list[Block] = [Heading("References", 2), *map(Paragraph, self.references)] if self.references else []
+        made = ("Command", self.command) if self.command else ("Made in", "Python")
+        origin = Facts([("Version", f"crosstally {self.version}"), made])
+        return [Heading("Methods", 2), Paragraph(self.methods), *cited, Heading("Software", 2), origin]

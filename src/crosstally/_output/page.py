@@ -1,0 +1,32 @@
+"""One HTML page that holds its own style and plots."""
+
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+
+from crosstally._core.document import Block, Grid, Heading
+from crosstally._core.render_html import environment, render_html
+from crosstally._output.paper import fit_to_paper
+
+_CHARACTERS_ACROSS = 116
+
+
+def render_page(body: Sequence[Block], figures: Iterable[tuple[str, str]], ending: Sequence[Block]) -> str:
+    """The page. Each figure is a caption and an `<svg>` element; they stand between the body and the ending."""
+    from markupsafe import Markup
+
+    fitted = [
+        part
+        for block in body
+        for part in (fit_to_paper(block, _CHARACTERS_ACROSS) if isinstance(block, Grid) else [block])
+    ]
+    template = files(__package__).joinpath("templates/page.html").read_text(encoding="utf-8")
+    return (
+        environment()
+        .from_string(template)
+        .render(
+            title=next((block.text for block in body if isinstance(block, Heading)), "Table"),
+            body=Markup(render_html(fitted, top=1)),
+            figures=[(caption, Markup(svg)) for caption, svg in figures],
+            ending=Markup(render_html(ending, top=1)),
+        )
+    )

@@ -1,0 +1,155 @@
+"""The forest plot: estimates with their intervals, one a line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from crosstally._core import formatting
+from crosstally._core.errors import InputError, LimitError
+from crosstally._core.estimate import Estimate
+from crosstally._numerics.arrays import floats
+from crosstally.plot import _canvas, _text
+from crosstally.plot._canvas import BLUE, GREY, INK
+
+MOST_LINES = 150
+_WITHOUT_NULL = ("proportion", "total", "rate", "mean", "probability", "sensitivity", "specificity", "prediction")
+
+
+@dataclass(frozen=True)
+class Line:
+    """One estimate. A summary of the lines above it is drawn as a diamond."""
+
+    name: str
+    estimate: float
+    lower: float
+    upper: float
+    summary: bool = False
+
+
+def forest(
+    estimates: Any,
+    *,
+    null: float | Literal["auto"] | None = "auto",
+    log: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A forest plot of estimates and their confidence intervals, with the numbers beside them.
+
+    An arrow marks a limit or an estimate that is infinite, or 0 on a logarithmic scale.
+
+    Args:
+        estimates: An `Estimate` (of a stack, it has a line for each stratum); a list of them, or a dict by name; the
+            result of `compare_strata`; or a fitted model, for its ratios or coefficients without the intercept.
+        null: Where to draw the line of no effect, or `None` for no line. `"auto"` is 1 for ratios and 0 for
+            differences.
+        log: Whether the scale is logarithmic. By default it is for ratios.
+        ax: The axes to draw on. The default is a new figure.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> clinics = ct.Table([[[11, 25], [10, 27]], [[16, 4], [22, 10]]], dims=("clinic", "drug", "cured"))
+        >>> ax = ct.plot.forest(ct.odds_ratio(clinics))
+        >>> ax.get_xlabel(), ax.get_xscale()
+        ('Odds ratio (95% CI)', 'log')
+    """
+    from crosstally.plot._estimates import forest_lines
+
+    lines, sources = forest_lines(estimates)
+    if not lines:
+        raise InputError("a forest plot needs at least one estimate")
+    ratios = [source.log_se is not None or source.measure.endswith("ratio") for source in sources]
+    log = all(ratios) if log is None else log
+    if log and any(line.lower < 0 or line.estimate < 0 for line in lines):
+        raise InputError("a logarithmic scale cannot show negative values; pass log=False")
+    if isinstance(null, str):
+        without = any(source.measure.endswith(_WITHOUT_NULL) for source in sources) or any(ratios) or log
+        null = 1.0 if all(ratios) else None if without else 0.0
+    measures, levels, comparisons = (
+        list(dict.fromkeys(getattr(source, name) for source in sources)) for name in ("measure", "level", "comparison")
+    )
+    measure = min(measures, key=len)
+    measure = measure if all(each.endswith(measure) for each in measures) else "estimate"
+    name = f"{formatting.sentence(measure)} ({' and '.join(map(formatting.confidence, levels))} CI)"
+    title = comparisons[0] or "" if len(comparisons) == 1 else ""
+    return _draw(lines, name, title, null, log, ax)
+
+
+def lines_of(estimate: Estimate, name: str = "", *, summary: bool = False) -> list[Line]:
+    if np.size(estimate.estimate) > MOST_LINES:
+        count = np.size(estimate.estimate)
+        raise LimitError(f"a forest plot cannot show {count:,} estimates; choose up to {MOST_LINES} of them")
+    names = [f"{name}: {each}" if name else each for each in estimate.names] if estimate.axes else [name]
+    numbers = (np.ravel(floats(values)).tolist() for values in (estimate.estimate, estimate.lower, estimate.upper))
+    return [
+        Line(text or estimate.measure, x, low, high, summary)
+        for text, x, low, high in zip(names, *numbers, strict=True)
+    ]
+
+
+def _draw(lines: Sequence[Line], name: str, title: str, null: float | None, log: bool, ax: Axes | None) -> Axes:
+    labels = [line.name for line in lines]
+    numbers = [_numbers(line) for line in lines]
+    beside = min(max(map(_text.width, labels)), 150) + max(map(_text.width, numbers))
+    tall = max(_text.stacked_length(labels), 19 * len(lines)) + 70 + 15 * bool(title)
+    (axes,) = _canvas.panels(ax, 1, ((290 + beside) / 72, tall / 72), f"{name}{': ' if title else ''}{title}.")
+    low, high = _range(lines, null, log)
+    axes.set(xscale="log" if log else "linear", xlim=(low, high), ylim=(len(lines) - 0.4, -0.6))
+    (_canvas.log_ticks if log else _canvas.number_ticks)(axes.xaxis)
+    axes.spines["left"].set_visible(False)
+    if null is not None:
+        axes.axvline(null, color=GREY, lw=0.8, linestyle="--")
+    for y, line in enumerate(lines):
+        _draw_line(axes, y, line, low, high)
+    right = axes.secondary_yaxis("right")
+    right.spines["right"].set_visible(False)
+    right.set_yticks(range(len(lines)), numbers, fontsize=_text.SIZE)
+    axes.tick_params(axis="y", pad=7)
+    right.tick_params(pad=7, length=0)
+    _canvas.room(axes)
+    _canvas.name_axes(axes, name, title=title)
+    _, height = _canvas.label_categories([axes], y=labels)
+    shown = axes.get_yticks().astype(int)
+    size = min(_text.SIZE, height / len(shown) / _text.LINE)
+    right.set_yticks(shown, [numbers[y] for y in shown], fontsize=size)
+    return axes
+
+
+def _numbers(line: Line) -> str:
+    if np.isnan(line.estimate) and not (np.isfinite(line.upper) or line.lower > 0):
+        return "undefined"
+    limits = (
+        "no interval" if np.isnan([line.lower, line.upper]).all() else formatting.interval(line.lower, line.upper, 3)
+    )
+    return f"{formatting.number(line.estimate, 3)} ({limits})"
+
+
+def _range(lines: Sequence[Line], null: float | None, log: bool) -> tuple[float, float]:
+    values = floats(
+        [*(v for line in lines for v in (line.estimate, line.lower, line.upper)), np.nan if null is None else null]
+    )
+    values = np.log(values[values > 0]) if log else values
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
+    margin = 0.08 * (high - low) or 1.0
+    ends = floats([low - margin, high + margin])
+    ends = np.exp(np.clip(ends, -300, 300)) if log else ends
+    return ends[0], ends[1]
+
+
+def _draw_line(ax: Axes, y: int, line: Line, low: float, high: float) -> None:
+    if np.isnan(line.estimate) and not (line.lower > low or line.upper < high):
+        return
+    lower, estimate, upper = np.clip([line.lower, line.estimate, line.upper], low, high)
+    if line.summary and low < lower <= estimate <= upper < high:
+        ax.fill([lower, estimate, upper, estimate], [y, y - 0.3, y, y + 0.3], color=INK, lw=0)
+        return
+    colour = INK if line.summary else BLUE
+    ax.plot([lower, upper], [y, y], color=colour, lw=1.4, solid_capstyle="butt")
+    if low < estimate < high:
+        ax.plot(estimate, y, marker="D" if line.summary else "s", markersize=5.5, color=colour)
+    for end, marker in ((low, "<"), (high, ">")):
+        if end in (lower, estimate, upper):
+            ax.plot(end, y, marker=marker, markersize=5.5, color=colour, clip_on=False)

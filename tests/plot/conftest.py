@@ -1,0 +1,9 @@
+import pytest
+
+from crosstally.plot._canvas import off_screen
+
+
+@pytest.fixture(autouse=True)
+def _no_windows():
+    with off_screen():
+        yield
