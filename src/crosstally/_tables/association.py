@@ -13,6 +13,7 @@ from crosstally._core.formatting import sentence
 from crosstally._core.measure import wald_estimate, wald_test
 from crosstally._core.notes import Note, note_where, without_warnings
 from crosstally._core.requirements import as_table, subject_counts
+from crosstally._core.scores import ScoresLike
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
 from crosstally._numerics.arrays import FloatArray, divide, floats, quiet
@@ -22,7 +23,6 @@ from crosstally._numerics.tails import critical_value
 from crosstally._tables.measures import measure_for
 from crosstally._tables.measures.kind import Association
 from crosstally._tables.measures.nominal import levels_taken
-from crosstally._tables.scores import ScoresLike
 
 _TITLES = {"fisher-z": "Fisher z", "noncentral": "noncentral chi-square"}
 _FEW_SUBJECTS = 30

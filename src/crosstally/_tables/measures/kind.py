@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from crosstally._core.measure import Measure
 from crosstally._core.notes import Note
+from crosstally._core.scores import Scores
 from crosstally._numerics.arrays import FloatArray, floats
-from crosstally._tables.scores import Scores
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from crosstally._core.measure import Measure
+from crosstally._core.scores import Scores, ridits, standardised
 from crosstally._numerics.arrays import FloatArray, floats
 from crosstally._numerics.polychoric import polychoric, polychoric_gradient
 from crosstally._tables.measures.kind import Association, margins, split, total
-from crosstally._tables.scores import Scores, ridits, standardised
 
 _Both = tuple[FloatArray, FloatArray]
 

@@ -10,7 +10,7 @@ import numpy as np
 from crosstally._core.arguments import choose, unknown
 from crosstally._core.axis import Axis
 from crosstally._core.errors import InputError
-from crosstally._core.formatting import listing, plural, quote
+from crosstally._core.formatting import label, listing, plural, quote
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, divide, floats
 
@@ -24,6 +24,7 @@ class Scores:
 
     name: str
     values: FloatArray | None
+    labels: Sequence[str] = ()
 
     def centred(self, shares: FloatArray) -> FloatArray:
         """The scores less their mean, for marginal proportions `(..., levels)`."""
@@ -37,8 +38,12 @@ class Scores:
         return ridits(totals) + 0.5 if self.values is None else np.broadcast_to(self.values, totals.shape)
 
     def __str__(self) -> str:
-        shown = "midranks" if self.values is None else listing(map("{:g}".format, self.values), most=12, quoted=False)
-        return f"{self.name}: {shown}"
+        if self.values is None:
+            return f"{self.name}: midranks{f' of {listing(self.labels, quoted=False)}' if self.labels else ''}"
+        shown = [f"{value:g}" for value in self.values]
+        if self.labels and shown != list(self.labels):
+            shown = [f"{level} = {score}" for level, score in zip(self.labels, shown, strict=True)]
+        return f"{self.name}: {listing(shown, quoted=False)}"
 
 
 def ridits(shares: FloatArray) -> FloatArray:
@@ -56,7 +61,7 @@ def standardised(scores: Scores, shares: FloatArray) -> tuple[FloatArray, FloatA
 def scores_for(table: Table, scores: ScoresLike, method: str, wanted: Sequence[int] = (-2, -1)) -> list[Scores]:
     """The scores of the `wanted` axes. By default numeric levels are their own scores, and others get 1, 2, ..."""
     given = _by_axis(table, scores, wanted)
-    return [_scores_of(table.axes[k], given.get(k), method) for k in wanted]
+    return [scores_of(table.axes[k], given.get(k), method) for k in wanted]
 
 
 def _by_axis(table: Table, scores: ScoresLike, wanted: Sequence[int]) -> dict[int, Any]:
@@ -75,17 +80,18 @@ def _by_axis(table: Table, scores: ScoresLike, wanted: Sequence[int]) -> dict[in
     return {candidates[0]: scores}
 
 
-def _scores_of(axis: Axis, given: Any, method: str) -> Scores:
+def scores_of(axis: Axis, given: Any, method: str) -> Scores:
     if given is None and axis.is_numeric and np.isfinite(floats(axis.levels)).all():
         return Scores(axis.name, floats(axis.levels))
+    labels = [label(level) for level in axis.levels] if axis.is_labelled else []
     if isinstance(given, Mapping):
         by_position = {axis.position(level): score for level, score in given.items()}
-        return Scores(axis.name, _numbers(axis, [by_position[i] for i in sorted(by_position)]))
+        return Scores(axis.name, _numbers(axis, [by_position[i] for i in sorted(by_position)]), labels)
     axis.require_order(method)
     if given is None or isinstance(given, str):
         midrank = choose("scores", given, (None, "integer", "midrank")) == "midrank"
-        return Scores(axis.name, None if midrank else np.arange(1.0, len(axis) + 1))
-    return Scores(axis.name, _numbers(axis, given))
+        return Scores(axis.name, None if midrank else np.arange(1.0, len(axis) + 1), labels)
+    return Scores(axis.name, _numbers(axis, given), labels)
 
 
 def _numbers(axis: Axis, given: Any) -> FloatArray:
