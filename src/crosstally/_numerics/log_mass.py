@@ -24,6 +24,14 @@ def table_log_mass(counts: FloatArray) -> FloatArray:
     return floats(cells + margins - _stirling_gap(counts.sum(axis=(-2, -1))))
 
 
+def log_multisets(x: ArrayLike, count: ArrayLike) -> FloatArray:
+    """log of x (x + 1) ... (x + n - 1) / n!, the factor of a cell in a Dirichlet-multinomial probability."""
+    x, n = floats(x), floats(count)
+    with quiet():
+        gaps = _stirling_gap(x + n) - _stirling_gap(x) - _stirling_gap(n)
+        return np.where(n == 0, 0.0, gaps + n * np.log1p(x / n) + (x - 1) * np.log1p(n / x))
+
+
 def _stirling_gap(count: ArrayLike) -> FloatArray:
     """log n! - n log n + n."""
     n = floats(count)
