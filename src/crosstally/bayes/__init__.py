@@ -1,1 +1,29 @@
 """Posteriors of tables and of Poisson regression."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from crosstally.bayes._posterior import Posterior
+    from crosstally.bayes._prior import Prior
+    from crosstally.bayes._tables.effects import odds_ratio, relative_risk, risk_difference
+
+__all__ = ["Posterior", "Prior", "odds_ratio", "relative_risk", "risk_difference"]
+
+_HOMES = {
+    "Posterior": "_posterior",
+    "Prior": "_prior",
+    "odds_ratio": "_tables.effects",
+    "relative_risk": "_tables.effects",
+    "risk_difference": "_tables.effects",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Distributions of one real quantity, which stand behind a `Posterior`."""

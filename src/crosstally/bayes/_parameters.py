@@ -1,0 +1,54 @@
+"""Checks of the parameters of priors, and their short form in a description."""
+
+from typing import Any
+
+import numpy as np
+
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import quote
+from crosstally._numerics.arrays import FloatArray, floats, read_only
+
+_MOST_SHOWN = 9
+
+
+def numbers(name: str, value: Any, *, least: float = -np.inf, above: float = -np.inf) -> FloatArray:
+    """A read-only copy of one finite number or an array of them."""
+    try:
+        found = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {quote(value)}, but must be a number or an array of numbers") from None
+    if not found.size or not np.isfinite(found).all():
+        raise InputError(f"{name} is {quote(value)}, but must hold finite numbers")
+    if found.min() < least or found.min() <= above:
+        bound = f"above {above:g}" if above > least else "0 or more" if least == 0 else f"at least {least:g}"
+        raise InputError(f"{name} {'holds' if found.ndim else 'is'} {found.min():g}, but must be {bound}")
+    return read_only(found)
+
+
+def positive_number(name: str, value: Any) -> float:
+    found = numbers(name, value, above=0)
+    if found.ndim:
+        raise InputError(f"{name} is {quote(value)}, but must be a single number")
+    return float(found)
+
+
+def covariance_matrix(name: str, value: Any) -> FloatArray:
+    """One positive variance, or a symmetric and positive definite matrix."""
+    found = numbers(name, value)
+    if not found.ndim:
+        return numbers(name, value, above=0)
+    if found.ndim != 2 or len(found) != found.shape[1]:
+        raise InputError(f"{name} has the shape {found.shape}, but must be one variance or a square matrix")
+    if np.abs(found - found.T).max() > 1e-10 * np.abs(found).max() or np.linalg.eigvalsh(found)[0] <= 0:
+        raise InputError(f"{name} must be symmetric and positive definite, but {show(found)} is not")
+    return found
+
+
+def show(values: Any) -> str:
+    """A number, a small array, or the shape of a large one."""
+    array = floats(values)
+    if not array.ndim:
+        return f"{array:.4g}"
+    if array.size > _MOST_SHOWN:
+        return f"({' x '.join(map(str, array.shape))} values)"
+    return f"[{', '.join(show(each) for each in array)}]"

@@ -1,0 +1,1 @@
+"""Posteriors of the cells and the measures of a table."""

@@ -1,0 +1,134 @@
+"""Weighted nodes that stand for a density with one peak: a product rule, or importance sampling."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+from scipy import special
+
+from crosstally._core.errors import ConvergenceError
+from crosstally._core.notes import Note, note
+from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally._numerics.newton import Objective, maximize
+
+LogDensity: TypeAlias = Callable[[FloatArray], FloatArray]
+"""Maps points `(m, d)` to `(m,)`."""
+
+_MOST_NODES = 1_500_000
+_MOST_PROPOSED = 20_000_000
+_AGREEMENT = 2e-8
+_NEGLIGIBLE = 50.0
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A mode, and a square root of the covariance of the normal approximation there."""
+
+    mode: FloatArray
+    root: FloatArray
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Points with weights that sum to 1. `coarse` is a smaller rule that agrees with it to about seven digits."""
+
+    points: FloatArray
+    log_weights: FloatArray
+    coarse: "Rule | None" = None
+
+    @classmethod
+    def normalised(cls, points: FloatArray, log_weights: FloatArray, coarse: "Rule | None" = None) -> "Rule":
+        kept = log_weights > -np.inf
+        return cls(points[kept], log_weights[kept] - special.logsumexp(log_weights[kept]), coarse)
+
+    @property
+    def effective_size(self) -> float:
+        return float(1 / np.exp(2 * self.log_weights).sum())
+
+
+def find_peak(objective: Objective, start: FloatArray) -> Peak:
+    found = maximize(objective, start, tolerance=1e-6, max_move=3.0, max_steps=300)
+    curvatures, directions = np.linalg.eigh(found.information)
+    if not curvatures[0] > 0:
+        raise ConvergenceError("the posterior's mode was not found; try a prior that is less diffuse")
+    return Peak(found.parameters, directions / np.sqrt(curvatures))
+
+
+def by_differences(log_density: LogDensity, size: int, step: float) -> Objective:
+    """The objective of a density without derivatives. Nodes need only a rough centre, so `step` may be large."""
+    shifts = step * np.eye(size)
+    corners = floats([a * shifts[:, None] + b * shifts for a, b in product((1, -1), repeat=2)])
+
+    def objective(point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        up, across, back, down = log_density((point + corners).reshape(-1, size)).reshape(4, size, size)
+        return across[0, 0], np.diag(up - down) / (4 * step), (across + back - up - down) / (4 * step**2)
+
+    return objective
+
+
+def stretched(u: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Even steps made longer away from 0, so that an exponential tail takes few; and the log of that stretch."""
+    return floats(2 * np.sinh(u / 2)), floats(np.log(np.cosh(u / 2)))
+
+
+def product_rule(log_density: LogDensity, peak: Peak) -> Rule | None:
+    """The trapezoid rule with its step halved until two steps agree; `None` if that takes too many nodes."""
+    size = len(peak.mode)
+
+    def lay(axes: list[FloatArray]) -> tuple[FloatArray, FloatArray, FloatArray]:
+        u = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, size)
+        z, log_stretch = stretched(u)
+        points = peak.mode + z @ peak.root.T
+        with quiet():
+            log_weights = log_density(points) + log_stretch.sum(axis=-1)
+        return u, points, np.where(np.isnan(log_weights), -np.inf, log_weights)
+
+    u, _, log_weights = lay([np.arange(-14.0, 15)] * size)
+    alive = u[log_weights > log_weights.max() - _NEGLIGIBLE]
+    box = list(zip(alive.min(axis=0) - 1, alive.max(axis=0) + 1, strict=True))
+    step, before, summary_before = 0.5, None, floats(np.inf)
+    while prod((high - low) / step + 1 for low, high in box) <= _MOST_NODES:
+        u, points, log_weights = lay([np.arange(low, high + step / 2, step) for low, high in box])
+        rule = Rule.normalised(points, log_weights, before)
+        weights = np.exp(log_weights - special.logsumexp(log_weights))
+        summary = np.concatenate([[special.logsumexp(log_weights) + size * np.log(step)], weights @ u, weights @ u**2])
+        # A log density of great size has rounding noise, which no step removes.
+        if np.abs(summary - summary_before).max() < _AGREEMENT + 1e-14 * abs(log_weights.max()):
+            return rule
+        step, before, summary_before = step / 2, Rule(rule.points, rule.log_weights), summary
+    return None
+
+
+def importance_rule(log_density: LogDensity, peak: Peak, draws: int, seed: int) -> Rule:
+    """Draws from Student's t at the peak, moved once to the mean and spread that a first round finds."""
+    generator, size = np.random.default_rng(seed), len(peak.mode)
+    count, df = min(max(2 * draws, 100_000), _MOST_PROPOSED // size), max(5, 2 * size)
+
+    def propose(centre: FloatArray, root: FloatArray, count: int) -> Rule:
+        z = generator.standard_normal((count, size)) / np.sqrt(generator.chisquare(df, (count, 1)) / df)
+        points = centre + z @ root.T
+        with quiet():
+            log_weights = log_density(points) + (df + size) / 2 * np.log1p(np.square(z).sum(axis=-1) / df)
+        return Rule.normalised(points, np.where(np.isnan(log_weights), -np.inf, log_weights))
+
+    first = propose(peak.mode, peak.root, count // 4)
+    weights = np.exp(first.log_weights)
+    mean = weights @ first.points
+    # A first round of few effective draws is trusted only in part.
+    trust = first.effective_size / (first.effective_size + 10 * size**2)
+    spread = trust * np.cov(first.points.T, aweights=weights, ddof=0) + (1 - trust) * peak.root @ peak.root.T
+    moved = first.effective_size / (first.effective_size + size)
+    return propose(moved * mean + (1 - moved) * peak.mode, floats(np.linalg.cholesky(np.atleast_2d(spread))), count)
+
+
+def importance_worth(rule: Rule, draws: int, seed: int) -> tuple[float, tuple[Note, ...]]:
+    """What each of so many draws resampled from the rule is worth beside an independent one, and a note on that."""
+    worth = rule.effective_size
+    message = f"Importance sampling (seed {seed}): {len(rule.points):,} proposals are worth {worth:,.0f} draws."
+    if worth >= 1000:
+        return 1 / (1 + draws / worth), (note("importance-sampling", message, "info"),)
+    message += " That is too few to trust; raise draws=, or use a prior that is less diffuse."
+    return 1 / (1 + draws / worth), (note("few-effective-draws", message, "void" if worth < 100 else "caution"),)
