@@ -1,0 +1,93 @@
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/vector.h>
+
+#include <utility>
+
+#include "splitter.hpp"
+
+namespace nb = nanobind;
+using namespace crosstally;
+
+namespace {
+
+template <typename T>
+nb::object to_array(std::vector<T>&& values) {
+    auto* kept = new std::vector<T>(std::move(values));
+    nb::capsule owner(kept, [](void* pointer) noexcept { delete static_cast<std::vector<T>*>(pointer); });
+    return nb::cast(nb::ndarray<nb::numpy, T, nb::ndim<1>>(kept->data(), {kept->size()}, owner));
+}
+
+std::string to_string(const nb::bytes& bytes) { return {bytes.c_str(), bytes.size()}; }
+
+void construct(Splitter* self, int delimiter, int quote, std::size_t width, std::vector<std::size_t> text_columns,
+               std::vector<std::size_t> number_columns, nb::bytes decimals, nb::bytes header, bool bare_na,
+               std::int64_t line) {
+    for (const auto* columns : {&text_columns, &number_columns}) {
+        for (const std::size_t column : *columns) {
+            if (column >= width) throw nb::index_error("a column is past the width");
+        }
+    }
+    if (decimals.size() != number_columns.size()) throw nb::value_error("each number column needs a decimal mark");
+    if (delimiter == '\n' || delimiter == '\r' || quote == '\n' || quote == '\r' || delimiter == quote) {
+        throw nb::value_error("the delimiter, the quote and the line ends must differ");
+    }
+    new (self) Splitter({static_cast<char>(delimiter), static_cast<char>(quote), width, std::move(text_columns),
+                         std::move(number_columns), to_string(decimals), to_string(header), bare_na},
+                        line);
+}
+
+std::string_view closed_text(const nb::bytes& bytes) {
+    const std::string_view text(bytes.c_str(), bytes.size());
+    if (!text.empty() && text.back() != '\n' && text.back() != '\r') throw nb::value_error("no line end closes the text");
+    return text;
+}
+
+nb::list records(Splitter& self, nb::bytes bytes, std::size_t most) {
+    nb::list found;
+    for (const Record& record : self.records(closed_text(bytes), most)) {
+        nb::list fields;
+        for (const std::string& field : record.fields) fields.append(nb::bytes(field.data(), field.size()));
+        found.append(nb::make_tuple(record.start, record.end, record.line, fields));
+    }
+    return found;
+}
+
+nb::tuple split(Splitter& self, nb::bytes bytes) {
+    const std::string_view text = closed_text(bytes);
+    Block block;
+    {
+        nb::gil_scoped_release released;
+        block = self.split(text);
+    }
+    nb::list codes;
+    for (auto& column : block.codes) codes.append(to_array(std::move(column)));
+    return nb::make_tuple(block.consumed, block.rows, codes, to_array(std::move(block.numbers)),
+                          to_array(std::move(block.odd_places)), to_array(std::move(block.odd_codes)));
+}
+
+nb::list entries(const Splitter& self, std::size_t dictionary, std::size_t start) {
+    const auto& all = self.dictionaries.at(dictionary).entries();
+    nb::list found;
+    for (std::size_t i = start; i < all.size(); ++i) {
+        found.append(nb::make_tuple(nb::bytes(all[i].text.data(), all[i].text.size()), all[i].line));
+    }
+    return found;
+}
+
+}  // namespace
+
+NB_MODULE(delimited, module) {
+    nb::class_<Splitter>(module, "Splitter")
+        .def("__init__", construct)
+        .def("split", split)
+        .def("records", records)
+        .def_ro("bare_nas", &Splitter::bare_nas)
+        .def("entries", entries)
+        .def_ro("line", &Splitter::line)
+        .def_ro("fields", &Splitter::fields)
+        .def_ro("empty_rows", &Splitter::empty_rows)
+        .def_ro("repeated_headers", &Splitter::repeated_headers)
+        .def_prop_ro("wrong_field_count", [](const Splitter& self) { return self.fault == Fault::field_count; })
+        .def_prop_ro("stray_quote", [](const Splitter& self) { return self.fault == Fault::stray_quote; });
+}

@@ -1,0 +1,79 @@
+// Delimited text, a block at a time: counts the fields of every row, and decodes only the columns in use.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dictionary.hpp"
+
+namespace crosstally {
+
+enum class Fault { none, field_count, stray_quote };
+
+struct Layout {
+    char delimiter;
+    char quote;  // 0 if fields are never quoted
+    std::size_t width;
+    std::vector<std::size_t> text_columns;
+    std::vector<std::size_t> number_columns;
+    std::string decimals;  // the decimal mark of each number column
+    std::string header;    // the header's own line, which is skipped where it comes again
+    bool bare_na;          // NA without quotes is a missing value, as R writes it
+};
+
+struct Record {
+    std::size_t start, end;  // bytes, with the line end
+    std::int64_t line;
+    std::vector<std::string> fields;  // the first `width` of them
+};
+
+struct Block {
+    std::size_t consumed = 0;  // bytes; a row whose quoted field runs past the block is left for the next one
+    std::size_t rows = 0;
+    std::vector<std::vector<std::int32_t>> codes;  // one list for each text column
+    std::vector<double> numbers;                   // rows x number columns
+    std::vector<std::int64_t> odd_places;          // the places in `numbers` whose text is not a plain number
+    std::vector<std::int32_t> odd_codes;           // and those texts, in the last dictionary
+};
+
+class Splitter {
+public:
+    Splitter(Layout layout, std::int64_t first_line);
+
+    // The text must end with a line end. Stops at the first fault, with `line` and `fields` describing it.
+    Block split(std::string_view text);
+
+    // The first rows as they are, whatever their lengths.
+    std::vector<Record> records(std::string_view text, std::size_t most);
+
+    std::vector<Dictionary> dictionaries;
+    std::int64_t line;
+    std::int64_t empty_rows = 0;
+    std::int64_t repeated_headers = 0;
+    std::int64_t bare_nas = 0;
+    std::size_t fields = 0;
+    Fault fault = Fault::none;
+
+private:
+    struct Row {
+        const char* end = nullptr;  // its line end, or null if it is unfinished or faulty
+        std::int64_t inner_lines = 0;
+        bool empty = true;
+    };
+
+    Row find_fields(const char* at, const char* end);
+    const char* close_quote(const char* at, const char* end, Row& row);
+    const char* after(const Row& row, const char* end);
+    std::string_view unquoted(std::string_view field);
+    void decode(Block& block);
+
+    Layout layout_;
+    std::array<bool, 256> ends_field_{};
+    std::vector<std::string_view> row_;
+    std::string scratch_;
+};
+
+}  // namespace crosstally

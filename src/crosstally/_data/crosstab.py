@@ -1,0 +1,82 @@
+"""From rows of data to a table."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from crosstally._core.axis import Level
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import listing, quote
+from crosstally._core.table import Sampling, Study, Table
+from crosstally._data.dataset import Data, Missing, as_dataset, as_names
+from crosstally._data.limits import MAX_LEVELS
+from crosstally._data.where import Where
+
+
+def crosstab(
+    data: Data,
+    *variables: str,
+    by: str | Sequence[str] = (),
+    count: str | None = None,
+    where: Where = None,
+    levels: Mapping[str, Iterable[Level]] | None = None,
+    ordered: bool | str | Sequence[str] = False,
+    missing: Missing = "drop",
+    sampling: Sampling | None = None,
+    study: Study | None = None,
+    max_levels: int = MAX_LEVELS,
+) -> Table:
+    """Count the rows of data in each combination of some variables' levels.
+
+    Only the columns named are read. A file is streamed, and a lazy frame is grouped in its own engine, so the data
+    need not fit in memory. The table's `notes` say what was guessed and how many rows were left out, and why.
+
+    Args:
+        data: A path; a pandas, Polars or PyArrow frame; a Polars lazy frame, DuckDB relation or Spark frame; a dict
+            of columns; or what `read` returns.
+        *variables: The columns to tabulate. Of two, the first is the rows (the exposure or group) and the second the
+            columns (the outcome).
+        by: Columns that are strata. They become the table's leading axes.
+        count: A column that says how many subjects each row stands for.
+        where: The rows to use: `{"region": ["north", "south"]}`, `"age >= 18"`, or a list of such texts, all of which
+            must hold. For a survey it is a domain: the other rows still count in the variances.
+        levels: The levels of a variable in their order, such as `{"dose": ["low", "high"]}`. One that no row has gets
+            zeros; rows with a level that is not listed are left out, with a caution. The default is the order of
+            categories or value codes, and otherwise sorted.
+        ordered: The names of the ordinal variables, or `True` for all but the strata.
+        missing: `"drop"` leaves out the rows with a missing value and counts them; `"level"` keeps them as `None`.
+        sampling: As for `Table`.
+        study: As for `Table`.
+        max_levels: The most levels that a variable may have. More are taken for an identifier or a measurement.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> ct.crosstab(ct.example("titanic"), "sex", "survived")
+                    survived
+          sex        no  yes  Total
+          female    126  344    470
+          male    1,364  367  1,731
+          Total   1,490  711  2,201
+        >>> ct.crosstab({"dose": ["high", "low", None], "n": [3, 9, 2]}, "dose", count="n").n_missing
+        2
+    """
+    dataset = as_dataset(data)
+    strata = [*map(dataset.resolve, as_names(by))]
+    tabulated = [dataset.resolve(name) for given in variables for name in as_names(given)]
+    names = [*strata, *tabulated]
+    if not tabulated:
+        raise InputError(f"name the columns to tabulate; {dataset.name} has {listing(dataset.columns)}")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{quote(repeated[0])} is named twice; a table needs different variables")
+    if count is not None and dataset.resolve(count) in names:
+        raise InputError(f"{quote(count)} cannot be both the count and a variable of the table")
+    selection: dict[str, Any] = {
+        "count": count,
+        "where": where,
+        "levels": levels,
+        "ordered": tabulated if ordered is True else ordered,
+        "missing": missing,
+        "max_levels": max_levels,
+    }
+    groups = dataset.groups(names, **selection)
+    table = Table._assemble(groups.counts(), groups.axes, by=strata, notes=groups.notes)
+    return Table(table, sampling=sampling, study=study)

@@ -1,0 +1,12 @@
+"""The limits on input. Each is far above real use, and is there so that a mistake is refused at once."""
+
+MAX_LEVELS = 500
+MAX_COLUMNS = 100_000
+MAX_LINE_BYTES = 16 * 2**20
+MAX_UNPACKED_BYTES = 256 * 2**30
+"""Of compressed text, which is streamed."""
+MAX_LOADED_BYTES = 4 * 2**30
+"""Of what has to be held whole: standard input, a workbook, a compressed file that is not text."""
+MAX_COLLECTED_VALUES = 250_000_000
+"""Rows times columns, where a method needs the rows of a file or a lazy frame, and not their totals."""
+MAX_GROUPS = 20_000_000

@@ -1,0 +1,83 @@
+"""Numbers as people write them: decimal commas, thousands separators, and the words for "missing"."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+Decimal: TypeAlias = Literal[".", ","] | None
+"""The decimal mark; `None` where nothing shows which it is."""
+
+_MISSING_WORDS = frozenset(
+    {"na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#na", "#null!", "\\n", ".", "..", "-", "?"}
+    | {"\N{EN DASH}", "\N{EM DASH}"}
+)
+_SPACES = "[ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}]"
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:{_SPACES}\d{{3}})+|(?:[{thousands}]\d{{3}})+){indian}"
+    return re.compile(
+        rf"([-+\N{{MINUS SIGN}}]?)(?=[{decimal}]?\d)({whole})?(?:[{decimal}](\d*))?([eE][-+]?\d{{1,3}})?", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing_word(text: str) -> bool:
+    """Whether the text is one that stands for a missing value among numbers."""
+    return text.casefold() in _MISSING_WORDS
+
+
+def parse_number(text: str, decimal: Decimal = ".") -> int | float | None:
+    """The number, or `None` if the text is not one, or is two (1,234 where the decimal mark is not known)."""
+    if len(text) > 300:
+        return None
+    if text.isascii() and text.isdigit():
+        return int(text)
+    if decimal is None:
+        readings = {parse_number(text, "."), parse_number(text, ",")} - {None}
+        return readings.pop() if len(readings) == 1 else None
+    found = _PATTERNS[decimal].fullmatch(text)
+    if not found:
+        return None
+    sign, whole, fraction, exponent = found.groups("")
+    digits = ("-" if sign not in "+" else "") + (re.sub(r"\D", "", whole) or "0")
+    if not fraction and not exponent:
+        return int(digits)
+    value = float(f"{digits}.{fraction}{exponent}")
+    return value if math.isfinite(value) else None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether the text is a different number under each decimal mark."""
+    return parse_number(text, None) is None and parse_number(text, ".") is not None
+
+
+def decimal_marks(texts: Iterable[str]) -> set[Decimal]:
+    """The decimal marks that a column's texts prove. A column that is mostly words proves none."""
+    readings = [
+        (parse_number(text, ".") is not None, parse_number(text, ",") is not None)
+        for text in {text.strip() for text in texts}
+        if text and not is_missing_word(text)
+    ]
+    if 2 * readings.count((False, False)) >= len(readings):
+        return set()
+    return {"." if point else "," for point, comma in readings if point != comma}
+
+
+def plain(number: float) -> int | float:
+    """A whole number as an integer, so that 2.0 and 2 are one level whichever library stored them."""
+    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) <= 2**53 else number
+
+
+def looks_numeric(texts: Iterable[str]) -> bool:
+    """Whether a column's texts are numbers, apart from missing values. Codes such as 007 are not."""
+    values = {text.strip() for text in texts}
+    answers = [text for text in values if text and (text == "None" or not is_missing_word(text))]
+    return bool(answers) and all(
+        not re.match(r"0\d+$", text) and (parse_number(text, ".") is not None or parse_number(text, ",") is not None)
+        for text in answers
+    )

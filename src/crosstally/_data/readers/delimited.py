@@ -1,0 +1,199 @@
+"""Delimited text, streamed.
+
+The rows go through our own splitter. A general reader that is asked for two columns does not count the fields of a
+row, and so takes a shifted or truncated one in silence.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import plural
+from crosstally._core.notes import note
+from crosstally._data import limits
+from crosstally._data.batch import Batch, Coded
+from crosstally._data.numbers import looks_numeric
+from crosstally._data.readers import furniture
+from crosstally._data.readers.dialect import Decimals, Record, decimal_comma_note, find_dialect
+from crosstally._data.readers.files import File
+from crosstally._data.readers.options import ReadOptions
+from crosstally._data.readers.text import Text, closed, whole_lines
+from crosstally._data.source import Source
+from crosstally._data.variable import Variable
+from crosstally._native.delimited import Splitter
+
+BLOCK_BYTES = 2**20
+TAIL_BYTES = 2**14
+"""So much of the end of a file is searched for footnotes."""
+
+
+class DelimitedSource(Source):
+    def __init__(self, file: File, options: ReadOptions) -> None:
+        self._text = text = Text(file, options.encoding)
+        self._options = options
+        self._dialect, notes = find_dialect(text, options)
+        records = self._dialect.sample(text, options.header_line or 0)
+        rows = [record.fields for record in records]
+        if not any(map(furniture.filled, rows)):
+            problem = "has a quotation mark that is never closed" if not records else "is empty"
+            raise InputError(f"{file.name} {problem}")
+        if options.header_line == 0:
+            below, names = rows, [""] * furniture.usual_width(rows)
+            self._start, self._first_line, self._header = records[0].start, records[0].line, b""
+        else:
+            header = _find_header(file.name, records, options.header_line)
+            if options.header_line is None:
+                notes += furniture.header_notes(file.name, rows, header, records[header].line)
+            start, self._start, line, names = records[header]
+            self._header = text.head[start : self._start].rstrip(b"\r\n")
+            self._first_line = line + len(self._header.splitlines() or [b""])
+            below = [row for row in rows[header + 1 :] if furniture.filled(row)]
+            names = self._fit_names(names, below)
+        super().__init__(file.name, furniture.column_names(names), [*text.notes, *notes])
+        self._places = {name: k for k, name in enumerate(self.columns)}
+        self._decimals = Decimals(below, self._dialect.delimiter, options.decimal)
+
+    @property
+    def _quotes_all_text(self) -> bool:
+        """Whether the file is written as R writes it, so that a bare NA is no text."""
+        pair = f'"{self._dialect.delimiter}"'.encode()
+        quoted = self._header.count(pair) == self._header.count(pair[1:2]) and self._header.startswith(b'"')
+        return quoted and b'"' in self._text.head[self._start :]
+
+    def _fit_names(self, names: list[str], below: list[list[str]]) -> list[str]:
+        """The header, allowing for a delimiter that ends only it or only the rows, and for R's unnamed row names."""
+        width = furniture.usual_width(below)
+        usual = [row for row in below if len(row) == width]
+        if below and width == len(names) + 1 and len(usual) > 0.8 * len(below):
+            if not any(row[-1].strip() for row in usual):
+                return [*names, ""]
+            if self._quotes_all_text and len({row[0] for row in usual}) == len(usual):
+                return ["", *names]
+        return names[:width] if below and not furniture.filled(names[width:]) else names
+
+    def variable(self, name: str) -> Variable:
+        decimal = self._decimals.of(self._places[name])
+        if decimal == "," and not self._options.decimal:
+            self.remark(decimal_comma_note(self.name))
+        return Variable(name, decimal=decimal)
+
+    def holds_numbers(self, variable: Variable) -> bool:
+        sample = self._decimals.sample(self._places[variable.name])
+        if not self._text.is_short and not any(text.strip() for text in sample):
+            sample = [value for batch in self.read([variable], []) for value in batch.keys[0].values[:1000]]
+        elif self._text.is_short:
+            sample = list(list(self.read([variable], []))[-1].keys[0].values)
+        return looks_numeric(text for text in sample if text.strip() not in variable.missing)
+
+    def read(self, keys: Sequence[Variable], numbers: Sequence[Variable]) -> Iterator[Batch]:
+        splitter = Splitter(
+            *self._dialect.marks,
+            len(self.columns),
+            [self._places[key.name] for key in keys],
+            [self._places[number.name] for number in numbers],
+            "".join(number.decimal or "\0" for number in numbers).encode(),
+            self._header,
+            self._quotes_all_text,
+            self._first_line,
+        )
+        decoder = _Decoder(splitter, self._text, len(keys), numbers)
+        pending, skip = b"", self._start
+        held = TAIL_BYTES + 1024 * (self._options.footer_lines or 0)
+        for block in self._text.blocks(BLOCK_BYTES * (4 if len(numbers) > 8 else 1)):
+            pending, skip = pending + block[skip:], max(skip - len(block), 0)
+            if end := whole_lines(pending, len(pending) - held):
+                consumed, batch = decoder.split(pending[:end])
+                self._refuse_fault(splitter)
+                pending = pending[consumed:]
+                yield batch
+            if len(pending) > limits.MAX_LINE_BYTES + held:
+                raise self._text.line_too_long(splitter.line)
+        last = self._without_footer(closed(pending), splitter.line)
+        consumed, batch = decoder.split(last)
+        self._refuse_fault(splitter, unfinished=consumed < len(last), last_line=len(last[consumed:].splitlines()) == 1)
+        self._remark_on(splitter)
+        yield batch
+
+    def _without_footer(self, tail: bytes, line: int) -> bytes:
+        if self._options.footer_lines is not None:
+            lines = tail.rstrip(b"\r\n").splitlines(keepends=True)
+            return closed(b"".join(lines[: max(len(lines) - self._options.footer_lines, 0)]))
+        records = self._dialect.records(self._text, tail, len(tail), line)
+        if not records or records[-1].end < len(tail):
+            return tail
+        rows = [record.fields for record in records[-300:]]
+        if not (footer := furniture.find_footer(rows, len(self.columns))):
+            return tail
+        for each in furniture.footer_notes(self.name, rows[-footer:]):
+            self.remark(each)
+        return tail[: records[-footer].start]
+
+    def _refuse_fault(self, splitter: Splitter, *, unfinished: bool = False, last_line: bool = False) -> None:
+        place = f"line {splitter.line:,} of {self.name}"
+        if splitter.wrong_field_count:
+            if splitter.fields > len(self.columns):
+                advice = "a value that holds the delimiter needs quotation marks"
+            elif last_line:
+                advice = "the file may have been cut short; if the line is a note, set footer_lines= (--footer-lines)"
+            else:
+                advice = "each row needs them all, even if they are empty"
+            raise InputError(
+                f"{place} has {plural(splitter.fields, 'field')}, but the header has {len(self.columns):,}; {advice}"
+            )
+        if splitter.stray_quote or unfinished:
+            raise InputError(
+                f"{place} opens a quotation mark that is never properly closed; the file may have been cut short, "
+                'or, if it does not quote its fields, set quote="none" (--quote none)'
+            )
+
+    def _remark_on(self, splitter: Splitter) -> None:
+        for each in self._text.notes:
+            self.remark(each)
+        if splitter.empty_rows:
+            self.remark(furniture.empty_rows_note(self.name, splitter.empty_rows))
+        if times := splitter.repeated_headers:
+            message = f"skipped {plural(times, 'repeat')} of the header in {self.name}"
+            self.remark(note("lines-skipped", message, "info", count=times))
+        if splitter.bare_nas:
+            message = f"in {self.name}, which quotes its text, NA without quotation marks counted as missing"
+            self.remark(note("missing-words", message, "info"))
+
+
+def _find_header(name: str, records: Sequence[Record], line: int | None) -> int:
+    if line is None:
+        return furniture.find_header([record.fields for record in records])
+    for k, record in enumerate(records):
+        if record.line == line and furniture.filled(record.fields):
+            return k
+    raise InputError(f"header_line is {line:,}, but no row of names starts on that line of {name}")
+
+
+class _Decoder:
+    """Makes batches of the splitter's output. Each distinct text is decoded, or read as a number, once."""
+
+    def __init__(self, splitter: Splitter, text: Text, keys: int, numbers: Sequence[Variable]) -> None:
+        self._splitter, self._text, self._numbers = splitter, text, numbers
+        self._values: list[list[str]] = [[] for _ in range(keys)]
+        self._odd_texts: list[tuple[bytes, int]] = []
+        self._odd_numbers: dict[int, float] = {}
+
+    def split(self, lines: bytes) -> tuple[int, Batch]:
+        consumed, rows, codes, numbers, places, odd = self._splitter.split(lines)
+        for k, values in enumerate(self._values):
+            values += [self._text.decode(*entry) for entry in self._splitter.entries(k, len(values))]
+        if len(places):
+            self._odd_texts += self._splitter.entries(len(self._values), len(self._odd_texts))
+            width = len(self._numbers)
+            pairs, which = np.unique(odd.astype(np.int64) * width + places % width, return_inverse=True)
+            numbers[places] = np.array([self._odd_number(pair) for pair in pairs.tolist()])[which]
+        keys = [Coded(*column) for column in zip(codes, self._values, strict=True)]
+        return consumed, Batch(rows, keys, numbers.reshape(rows, len(self._numbers)).T)
+
+    def _odd_number(self, pair: int) -> float:
+        if pair not in self._odd_numbers:
+            code, column = divmod(pair, len(self._numbers))
+            text, line = self._odd_texts[code]
+            place = f" (first on line {line:,} of {self._text.name})"
+            self._odd_numbers[pair] = self._numbers[column].number(self._text.decode(text, line), place)
+        return self._odd_numbers[pair]

@@ -1,0 +1,79 @@
+"""Which reader a file needs. Its first bytes decide, since names often mislead."""
+
+import re
+from importlib import import_module
+from typing import Any
+
+from crosstally._core.errors import InputError
+from crosstally._data.readers.files import File, locate
+from crosstally._data.readers.options import Format, ReadOptions
+from crosstally._data.source import Source
+
+_SIGNATURES: dict[bytes, Format] = {
+    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"ARROW1\0|\xff\xff\xff\xff..\0\0|FEA1\0": "arrow",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel",
+    rb"\$FL[23]@|.{0,250}SPSS PORT FILE": "spss",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00-\x01]": "stata",
+    rb"\0{12}\xc2\xea\x81\x60": "sas",
+    rb"HEADER RECORD\*{7}LIB": "sas-transport",
+    rb"(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*\"[^\"\r\n]*\"\s*:": "json-lines",
+}
+_UNREADABLE = {
+    rb"%PDF-": "a PDF document",
+    rb"(\xef\xbb\xbf)?\s*(?i:<!doctype html|<html|<\?xml|<table)": "a web page or XML",
+    rb"SQLite format 3": "an SQLite database",
+    rb"RD[XA]\d\n|X\n\0\0\0": "a file of R",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "compressed by zstd, 7-Zip or RAR",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads",
+    rb"version https://git-lfs": "a pointer to a file in Git LFS",
+}
+_TEXT = ("encoding", "decimal", "header_line", "footer_lines")
+# Each format's module, its function, and the options that it takes.
+_READERS: dict[Format, tuple[str, str, tuple[str, ...]]] = {
+    "delimited": ("delimited", "DelimitedSource", (*_TEXT, "delimiter", "quote")),
+    "fixed-width": ("fixed_width", "FixedWidthSource", ("encoding", "decimal", "layout")),
+    "excel": ("excel", "ExcelSource", (*_TEXT[1:], "sheet")),
+    "parquet": ("columnar", "open_parquet", ()),
+    "arrow": ("columnar", "open_arrow", ()),
+    "json-lines": ("json_lines", "JsonLinesSource", ("encoding",)),
+    "spss": ("statistical", "open_spss", ("encoding",)),
+    "stata": ("statistical", "open_stata", ("encoding",)),
+    "sas": ("statistical", "open_sas", ("encoding", "layout")),
+    "sas-transport": ("statistical", "open_transport", ("encoding", "layout")),
+}
+
+
+def detect_format(file: File, options: ReadOptions) -> Format:
+    head = file.head(512)
+    if not head:
+        raise InputError(f"{file.name} is empty")
+    if options.format:
+        return options.format
+    for signature, found in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return found
+    for signature, what in _UNREADABLE.items():
+        if re.match(signature, head):
+            raise InputError(f"{file.name} is {what}; save its data as CSV, Excel or Parquet")
+    if file.suffix in (".jsonl", ".ndjson"):
+        return "json-lines"
+    return "fixed-width" if options.layout else "delimited"
+
+
+def open_source(given: Any, options: ReadOptions) -> Source:
+    """The source for a path, a pattern, a list of them, or an open file."""
+    parts = [_open(file, options) for file in locate(given, options.member)]
+    if len(parts) == 1:
+        return parts[0]
+    from crosstally._data.readers.parts import PartsSource
+
+    return PartsSource(parts)
+
+
+def _open(file: File, options: ReadOptions) -> Source:
+    found = detect_format(file, options)
+    module, function, allowed = _READERS[found]
+    options.refuse_all_but((*allowed, "format", "member"), f"{file.name}, whose format is {found}")
+    source: Source = getattr(import_module(f"{__package__}.{module}"), function)(file, options)
+    return source

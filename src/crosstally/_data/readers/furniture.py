@@ -1,0 +1,173 @@
+"""What people put around data in a text file or a sheet: titles above the header, and notes below the last row."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from crosstally._core.formatting import plural, quote
+from crosstally._core.notes import Note, note
+from crosstally._data.numbers import is_missing_word, parse_number
+from crosstally._data.spellings import fold, tidy
+
+Row: TypeAlias = Sequence[str]
+
+_TOTALS = re.compile(
+    r"(grand |row |column |sub-?)?totals?( général| general| geral)?:?|all|sum|somme|summe|ensemble|tous|totaux"
+    r"|totale|totaal|gesamt|insgesamt|overall"
+)
+_LABELLED_NOTE = re.compile(
+    r"(data )?(sources?|notes?|footnotes?|remarques?|quelle|hinweis|fuente|nota|n\.?b\.?)\s*\d*\s*:"
+)
+_NOTE_MARK = re.compile(
+    r"[*#†‡©]|\(?\d[\d,]* (rows?|records?|lignes?)\b|(sources?|notes?|footnotes?|end of)\b|-{3}|={3}"
+)
+
+
+def is_total(text: object) -> bool:
+    """Whether a label is a word for a total."""
+    return isinstance(text, str) and bool(_TOTALS.fullmatch(fold(text)))
+
+
+def filled(row: Row) -> list[str]:
+    return [cell.strip() for cell in row if cell.strip()]
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The number of fields that most rows of data have."""
+    widths = Counter(len(row) for row in rows if len(filled(row)) > 1)
+    lone = sum(len(row) == 1 for row in rows[len(rows) // 2 :] if filled(row))
+    if not widths or (lone > 2 * widths.total() and widths.total() < 2):
+        return max((len(row) for row in rows if filled(row)), default=1) if not widths else 1
+    return widths.most_common(1)[0][0]
+
+
+def _is_number(text: str) -> bool:
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def find_header(rows: Sequence[Row]) -> int:
+    """The position of the row of names: the first that is about as full as the rows of data."""
+    width = usual_width(rows)
+    used = [k for k, row in enumerate(rows) if filled(row)]
+    fullest = sorted(len(filled(rows[k])) for k in used)[len(used) // 2] if used else 0
+    for k, following in zip(used, [*used[1:], None], strict=False):
+        row, cells = rows[k], filled(rows[k])
+        if following is None:
+            break
+        apart = following > k + 1
+        if (
+            cells[0].startswith("#")
+            and (len(row) != width or len(cells) == 1 or cells[0].startswith("# "))
+            and len(cells[0]) > 1
+        ):
+            continue
+        if (
+            len(cells) == 1
+            and width > 1
+            and max(len(filled(rows[j])) for j in used) > 1
+            and (row[0].strip() or width > 2)
+        ):
+            continue
+        if len(cells) < width and (2 * len(cells) <= fullest or cells[0].endswith(":")):
+            continue
+        later = [rows[j] for j in used if j > following]
+        short = len(cells) < len(filled(rows[following]))
+        if (apart or short or cells[0].endswith(":")) and _is_names(rows[following], later, surely=not short):
+            continue
+        if short and len(row) < width and len(rows[following]) < width:
+            continue
+        return k
+    return used[0] if used else 0
+
+
+def _is_names(row: Row, below: Sequence[Row], *, surely: bool) -> bool:
+    """Whether a row is unlike those below it in the way that names are: words that come once, over other values."""
+    cells = [(k, cell.strip()) for k, cell in enumerate(row) if cell.strip()]
+    columns = [[each[k].strip() for each in below if k < len(each) and each[k].strip()] for k, _ in cells]
+    if any(
+        _is_number(cell) or is_missing_word(cell) or cell in column
+        for (_, cell), column in zip(cells, columns, strict=True)
+    ):
+        return False
+    numeric = any(len(column) > 1 and sum(map(_is_number, column)) > 0.8 * len(column) for column in columns)
+    repeating = [len(column) > 3 and 2 * len(set(column)) <= len(column) for column in columns]
+    return numeric or (all(repeating) if surely else any(repeating))
+
+
+def header_notes(name: str, rows: Sequence[Row], header: int, line: int) -> list[Note]:
+    """What to say of a header that was guessed."""
+    notes = []
+    if titles := [row for row in rows[:header] if filled(row)]:
+        message = f"the names in {name} were taken from line {line:,}, under the title {quote(filled(titles[0])[0])}"
+        notes.append(note("lines-skipped", message, "info", count=len(titles)))
+    below = [row for row in rows[header + 1 :] if filled(row)]
+    if all(map(_is_number, filled(rows[header]))):
+        message = f"the names in {name} are all numbers; if it has no header, set header_line=0 (--header-line 0)"
+        notes.append(note("header-doubtful", message))
+    elif len(below) > 10 and len(filled(below[0])) > 1 and _is_names(below[0], below[1:], surely=True):
+        message = (
+            f"the first row of {name} ({quote(filled(below[0])[0])}, ...) looks like a second header, "
+            "but counted as data; if so, set header_line= (--header-line)"
+        )
+        notes.append(note("header-doubtful", message))
+    return notes
+
+
+def column_names(header: Row) -> list[str]:
+    """The names in a header. A column without one is called by its place."""
+    return [tidy(cell) or f"column{k}" for k, cell in enumerate(header, 1)]
+
+
+def find_footer(rows: Sequence[Row], width: int) -> int:
+    """How many of the last rows of a file are notes, a total or empty. A row that may be data is never one of them."""
+    firsts = Counter(cells[0] for row in rows if (cells := filled(row)))
+    whole = {cells[0] for row in rows if len(row) == width and len(cells := filled(row)) > 1}
+    start = len(rows)
+    pending = False
+    for k in range(len(rows) - 1, -1, -1):
+        cells = filled(rows[k])
+        if not cells:
+            start, pending = k, False
+            continue
+        first, incomplete = cells[0], len(rows[k]) != width or (len(cells) == 1 and width > 1)
+        once = firsts[first] == 1
+        if _LABELLED_NOTE.match(fold(first)) and once and (incomplete or k == start - 1):
+            start, pending = k, False
+        elif is_total(first) and once and not pending and _is_total_row(cells, width):
+            start = k
+        elif not incomplete or _is_number(first) or any(value.startswith(first) for value in whole):
+            break
+        elif _NOTE_MARK.match(fold(first)):
+            start, pending = k, False
+        elif len(cells) == 1 and len(first.split()) > 2 and not pending and not _may_be_data(rows[k], whole, width):
+            start = k
+        elif " " in first or ":" in first:
+            pending = True  # a note only if an empty row or a plain note comes before it
+        else:
+            break
+    return len(rows) - start
+
+
+def _is_total_row(cells: Row, width: int) -> bool:
+    return width > 1 and fold(cells[0]) not in ("all", "tous", "overall") and all(map(_is_number, cells[1:]))
+
+
+def _may_be_data(row: Row, first_cells: set[str], width: int) -> bool:
+    """Several words alone in a row are data, or a row cut short, where other rows begin with as many."""
+    return any(len(value.split()) > 2 for value in first_cells) or (len(row) == width and not row[0].strip())
+
+
+def footer_notes(name: str, footer: Sequence[Row]) -> list[Note]:
+    texts = [cells[0] for row in footer if (cells := filled(row))]
+    if not texts:
+        return []
+    message = (
+        f"skipped {plural(len(texts), 'line')} at the end of {name}, from {quote(texts[0])} on; "
+        "set footer_lines= (--footer-lines) if that is wrong"
+    )
+    return [note("lines-skipped", message, "info", count=len(texts))]
+
+
+def empty_rows_note(name: str, rows: int) -> Note:
+    return note("empty-rows", f"skipped {plural(rows, 'empty row')} in {name}", "info", count=rows)

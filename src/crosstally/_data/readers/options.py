@@ -1,0 +1,67 @@
+"""What a user may say about a file in place of each guess."""
+
+import codecs
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, TypeAlias, get_args
+
+from crosstally._core.arguments import check_whole, choose
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import quote
+from crosstally._data.numbers import Decimal
+
+Format: TypeAlias = Literal[
+    "delimited", "fixed-width", "excel", "parquet", "arrow", "json-lines", "spss", "stata", "sas", "sas-transport"
+]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+DELIMITER_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of `read` that concern the file. `None` leaves each to be guessed."""
+
+    format: Format | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    quote: str | None = None
+    decimal: Decimal = None
+    header_line: int | None = None
+    footer_lines: int | None = None
+    sheet: str | int | None = None
+    member: str | None = None
+    layout: Sequence[PathLike] | None = None
+
+    def __post_init__(self) -> None:
+        choose("format", self.format, (*get_args(Format), None))
+        choose("decimal", self.decimal, (".", ",", None))
+        choose("quote", self.quote, ('"', "'", "none", None))
+        for name in ("header_line", "footer_lines"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_whole(name, getattr(self, name), least=0))
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _delimiter(self.delimiter))
+        if self.encoding is not None:
+            try:
+                b"".decode(self.encoding) + "a".encode(self.encoding).decode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f'encoding is {quote(self.encoding)}, but must be a name such as "utf-8", "cp1252" or "cp850"'
+                ) from None
+            object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+
+    def refuse_all_but(self, allowed: Sequence[str], what: str) -> None:
+        """An option that would have no effect is a mistake."""
+        for name in (each.name for each in fields(self)):
+            if getattr(self, name) is not None and name not in allowed:
+                raise InputError(f"{name}= does not apply to {what}")
+
+
+def _delimiter(given: str) -> str:
+    named = {name: mark for mark, name in DELIMITER_NAMES.items()} | {"\\t": "\t"}
+    mark = named.get(given, given) if isinstance(given, str) else ""
+    if len(mark) != 1 or not mark.isascii() or mark in "\r\n\"'\0":
+        raise InputError(f'delimiter is {quote(given)}, but must be one character such as ";", or "tab" or "space"')
+    return mark

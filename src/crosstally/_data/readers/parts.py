@@ -1,0 +1,76 @@
+"""A data set in several files, stacked."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import listing, plural, quote
+from crosstally._core.notes import note
+from crosstally._data.batch import Batch, collapse, stack
+from crosstally._data.source import Key, Source
+from crosstally._data.spellings import fold
+from crosstally._data.variable import Variable
+
+
+class PartsSource(Source):
+    """The parts must have the same columns, in any order and letter case."""
+
+    def __init__(self, parts: Sequence[Source]) -> None:
+        first = parts[0]
+        message = (
+            f"stacked {plural(len(parts), 'file')}: {listing((part.name for part in parts), most=4, quoted=False)}"
+        )
+        super().__init__(f"{first.name} and its other parts", first.columns, [note("files-stacked", message, "info")])
+        self._parts = [(part, _match_columns(first, part)) for part in parts]
+        self._gather_notes()
+
+    def _gather_notes(self) -> None:
+        for part, _ in self._parts:
+            for each in part.notes:
+                self.remark(each)
+
+    def variable(self, name: str) -> Variable:
+        found = [(part, part.variable(names[name])) for part, names in self._parts]
+        first_part, first = found[0]
+        labels = dict(first.value_labels)
+        for part, other in found[1:]:
+            clash = any(labels.setdefault(code, label) != label for code, label in other.value_labels.items())
+            if clash or other.missing != first.missing or (other.kind == "number") != (first.kind == "number"):
+                raise InputError(
+                    f"{quote(name)} is not coded alike in {first_part.name} and {part.name}: "
+                    "its type, value labels or missing codes differ"
+                )
+        marks = {each.decimal for _, each in found} - {None}
+        self._gather_notes()
+        return replace(first, value_labels=labels, decimal=marks.pop() if len(marks) == 1 else None)
+
+    def holds_numbers(self, variable: Variable) -> bool:
+        return all(part.holds_numbers(replace(variable, name=names[variable.name])) for part, names in self._parts)
+
+    def read(self, keys: Sequence[Variable], numbers: Sequence[Variable]) -> Iterator[Batch]:
+        for part, names in self._parts:
+            yield from part.read(_renamed(keys, names), _renamed(numbers, names))
+        self._gather_notes()
+
+    def groups(self, keys: Sequence[Key], sums: Sequence[Variable]) -> Batch:
+        total: list[Batch] = []
+        for part, names in self._parts:
+            own = [replace(key, variable=_renamed([key.variable], names)[0]) for key in keys]
+            total = [collapse(stack([*total, part.groups(own, _renamed(sums, names))]))]
+            self.check_groups(total[0].length, keys)
+        self._gather_notes()
+        return total[0]
+
+
+def _renamed(variables: Sequence[Variable], names: dict[str, str]) -> list[Variable]:
+    return [replace(variable, name=names[variable.name]) for variable in variables]
+
+
+def _match_columns(first: Source, part: Source) -> dict[str, str]:
+    """The part's name for each column of the first."""
+    exact, folded = set(part.columns), {fold(name): name for name in part.columns}
+    names = {name: name if name in exact else folded.get(fold(name), "") for name in first.columns}
+    odd = [name for name, own in names.items() if not own] + sorted(exact.difference(names.values()))
+    if odd:
+        raise InputError(f"{first.name} and {part.name} are not parts of one file: only one has {listing(odd)}")
+    return names

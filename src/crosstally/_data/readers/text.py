@@ -1,0 +1,153 @@
+"""A text file as bytes in which line ends, delimiters and digits are ASCII, and the decoding of its values."""
+
+import codecs
+from collections.abc import Iterator
+
+from crosstally._core.errors import InputError, LimitError
+from crosstally._core.formatting import quote
+from crosstally._core.notes import Note, note
+from crosstally._data import limits
+from crosstally._data.readers.encodings import guess_code_page, is_single_byte, wide_encoding
+from crosstally._data.readers.files import File
+
+_HEAD_BYTES = 2**18
+_HEAD_LINES = 30
+
+
+class Text:
+    """UTF-8 and code pages pass through, and only the values in use are decoded. Others are turned into UTF-8.
+
+    Attributes:
+        head: The first whole lines.
+        is_short: The head is all there is.
+        notes: What was guessed.
+    """
+
+    def __init__(self, file: File, encoding: str | None = None) -> None:
+        self.file, self.name = file, file.name
+        self.notes: list[Note] = []
+        start = file.head(_HEAD_BYTES)
+        self._declared = encoding is not None
+        wide = wide_encoding(start)
+        self._recode = None
+        self._code_page = None
+        if encoding is None and wide:
+            self._recode = wide
+            self.notes.append(note("file-read-as", f"{self.name} was read as {wide.upper()}", "info"))
+        elif encoding is None:
+            _refuse_binary(start, self.name)
+            self._guess(
+                [line for line in start.splitlines()[: None if len(start) < _HEAD_BYTES else -1] if not _is_utf8(line)]
+            )
+        elif is_single_byte(encoding):
+            self._code_page = encoding
+        elif encoding not in ("utf-8", "utf-8-sig"):
+            self._recode = wide if wide and wide.startswith(encoding) else encoding
+        self.head, self.is_short = self._read_head()
+
+    def _guess(self, samples: list[bytes]) -> None:
+        if not samples:
+            return
+        encoding, word = guess_code_page(samples, self.name)
+        if is_single_byte(encoding) or hasattr(self, "head"):
+            self._code_page = encoding
+        else:
+            self._recode = encoding
+        message = (
+            f"{self.name} is not UTF-8, and was read as {encoding}, which gives {quote(word)}; "
+            "if that looks wrong, set encoding= (--encoding)"
+        )
+        self.notes.append(note("encoding-guessed", message, "info"))
+
+    def _read_head(self) -> tuple[bytes, bool]:
+        head = b""
+        for block in self.blocks(_HEAD_BYTES):
+            if len(head) > limits.MAX_LINE_BYTES or max(head.count(b"\n"), head.count(b"\r")) >= _HEAD_LINES:
+                if not (whole := whole_lines(head)):
+                    raise self.line_too_long(1)
+                return head[:whole], False
+            head += block
+        if not head.strip(b" \t\r\n\x1a"):
+            raise InputError(f"{self.name} is empty")
+        return closed(head), True
+
+    def line_too_long(self, line: int) -> LimitError:
+        return LimitError(
+            f"line {line:,} of {self.name} is over {limits.MAX_LINE_BYTES // 2**20} MB long, which is the limit; "
+            "check for a quotation mark that is never closed"
+        )
+
+    def blocks(self, size: int) -> Iterator[bytes]:
+        """The text after any byte-order mark."""
+        blocks = self._recoded(size) if self._recode else self.file.blocks(size)
+        yield next(blocks, b"").removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+
+    def _recoded(self, size: int) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(str(self._recode))()
+        try:
+            for block in self.file.blocks(size):
+                yield decoder.decode(block).encode()
+            yield decoder.decode(b"", final=True).encode()
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.name} is not valid {self._recode} ({getattr(error, 'reason', error)}); it was cut short, or "
+                "needs another encoding= (--encoding)"
+            ) from None
+
+    def decode(self, value: bytes, line: int) -> str:
+        """One value. Where nothing was declared, valid UTF-8 is UTF-8, since files get pasted together."""
+        if not (self._declared and self._code_page) and _is_utf8(value):
+            return value.decode()
+        if not (self._declared or self._code_page):
+            self._guess([value])
+        try:
+            return value.decode(self._code_page or "utf-8")
+        except UnicodeError:
+            raise InputError(
+                f"line {line:,} of {self.name} is not valid {self._code_page or 'UTF-8'}: "
+                f"{quote(value.decode('ascii', 'backslashreplace'))}; name its encoding with encoding= (--encoding)"
+            ) from None
+
+    def preview(self, value: bytes) -> str:
+        """A value that is only looked at, so that a bad byte in a column not in use does no harm."""
+        if not (self._declared and self._code_page) and _is_utf8(value):
+            return value.decode()
+        return value.decode(self._code_page or "utf-8", "replace")
+
+    def whole(self) -> str:
+        """All of a small file, such as a layout card."""
+        kept = b""
+        for block in self.blocks(2**22):
+            kept += block
+            if len(kept) > 4 * limits.MAX_LINE_BYTES:
+                raise LimitError(f"{self.name} is over {4 * limits.MAX_LINE_BYTES // 2**20} MB, too large for its role")
+        return "\n".join(self.decode(line, k) for k, line in enumerate(kept.rstrip(b"\x1a").splitlines(), 1))
+
+
+def whole_lines(text: bytes, end: int | None = None) -> int:
+    """The length of the whole lines before `end`. A last CR may be half of CR LF, and so does not count."""
+    end = len(text) if end is None else max(end, 0)
+    feed = text.rfind(b"\n", 0, end)
+    return max(feed, text.rfind(b"\r", max(feed, 0), max(end - 1, 0))) + 1
+
+
+def closed(text: bytes) -> bytes:
+    """The end of a file, with a line end and without the mark that DOS put after it."""
+    text = text.rstrip(b"\x1a")
+    return text if not text or text.endswith((b"\n", b"\r")) else text + b"\n"
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        return text.isascii() or bool(text.decode())
+    except UnicodeError:
+        return False
+
+
+def _refuse_binary(start: bytes, name: str) -> None:
+    if b"\0" in start:
+        raise InputError(
+            f"{name} is not text, nor a file of Excel, Parquet, Arrow, SPSS, Stata or SAS; "
+            "save it as one of those, or name its format with format= (--input-format)"
+        )

@@ -1,0 +1,34 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Splitter:
+    line: int
+    fields: int
+    empty_rows: int
+    repeated_headers: int
+    bare_nas: int
+    wrong_field_count: bool
+    stray_quote: bool
+    def __init__(
+        self,
+        delimiter: int,
+        quote: int,
+        width: int,
+        text_columns: Sequence[int],
+        number_columns: Sequence[int],
+        decimals: bytes,
+        header: bytes,
+        bare_na: bool,
+        line: int,
+        /,
+    ) -> None: ...
+    def split(
+        self, text: bytes, /
+    ) -> tuple[int, int, list[NDArray[np.int32]], NDArray[np.float64], NDArray[np.int64], NDArray[np.int32]]:
+        """Bytes consumed, rows, the codes of each text column, the numbers, and the places and codes of odd ones."""
+    def records(self, text: bytes, most: int, /) -> list[tuple[int, int, int, list[bytes]]]:
+        """The first rows, whatever their lengths: where each starts and ends, its line and its fields."""
+    def entries(self, dictionary: int, start: int, /) -> list[tuple[bytes, int]]:
+        """A dictionary's texts from `start` on, each with its first line. The last dictionary has the odd numbers."""
