@@ -1,0 +1,58 @@
+"""The models of a square table, fitted and compared together (Caussinus 1965, V.II and V.IV)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import listing
+from crosstally._core.model_comparison import ModelComparison, tabulate
+from crosstally._core.notes import note, note_where
+from crosstally._core.requirements import as_table, square
+from crosstally._core.table import Table
+from crosstally._loglinear.choice import TestOptions
+from crosstally._loglinear.fit import LoglinearFit
+
+# Each model with a larger one.
+_STEPS = (
+    ("symmetry", "quasi-symmetry"),
+    ("quasi-independence", "quasi-symmetry"),
+    ("symmetric-quasi-independence", "quasi-independence"),
+    ("independence", "quasi-independence"),
+)
+
+
+def square_family(given: Table, fit: Callable[[Table, str], LoglinearFit], *, whole: bool) -> ModelComparison:
+    """The `whole` family, or just symmetry and quasi-symmetry."""
+    table = square(as_table(given, "a square-table model", allow_excluded=True), "a square-table model")
+    if len(table.axes) > 2:
+        raise InputError(
+            f"the square-table models are compared on one table, but this is a stack by {listing(table.dims[:-2])}; "
+            "choose one with Table.select, or add them up with Table.margin"
+        )
+    fits = {name: fit(given, name) for name in ("quasi-symmetry", "symmetry")}
+    if whole:
+        fits["quasi-independence"] = fit(
+            table._replace(_excluded=table.excluded | np.eye(table.shape[0], dtype=bool)), "quasi-independence"
+        )
+        fits["symmetric-quasi-independence"] = fit(given, "symmetric-quasi-independence")
+        if not table.excluded.diagonal().any():
+            fits["independence"] = fit(table, "independence")
+    options = TestOptions(None, design_effects="null") if table._survey else TestOptions("likelihood-ratio")
+    parts = {name: each._parts[0] for name, each in fits.items()}
+    tests = {name: options.run(part, None) for name, part in parts.items()}
+    steps = [(smaller, larger) for smaller, larger in _STEPS if smaller in fits]
+    tests |= {f"{smaller} | {larger}": options.run(parts[smaller], parts[larger]) for smaller, larger in steps}
+    rejected = sorted({larger for _, larger in steps if tests[larger].pvalue < 0.05})
+    doubt = f"The data reject {listing(rejected, quoted=False)} at 5%, and a test given a rejected model means little."
+    meaning = "Symmetry is quasi-symmetry with equal margins, so symmetry | quasi-symmetry tests marginal homogeneity."
+    return tabulate(
+        fits,
+        tests,
+        method="square" if whole else "symmetry-partition",
+        title="Models of a square table" if whole else "Partition of symmetry",
+        notes=(
+            note("symmetry-partition", meaning, "info"),
+            *note_where(bool(rejected), "larger-model-rejected", doubt),
+        ),
+    )

@@ -1,0 +1,249 @@
+"""A fitted log-linear model, and all that can be asked of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crosstally._core.arguments import ALTERNATIVES, DEFAULT_SEED, Alternative, check_level, choose
+from crosstally._core.axis import Axis
+from crosstally._core.display import to_json
+from crosstally._core.document import Block
+from crosstally._core.errors import InputError
+from crosstally._core.estimate import Estimate
+from crosstally._core.model_comparison import ModelSummary
+from crosstally._core.result import Result, Values, long_columns
+from crosstally._core.significance import TestResult
+from crosstally._core.table import Table
+from crosstally._exact.limits import REPORT_WORK
+from crosstally._loglinear import completion
+from crosstally._loglinear.chi_square import statistic_of
+from crosstally._loglinear.choice import TestOptions
+from crosstally._loglinear.interactions import ADJUSTMENTS, Interactions, interactions, named_contrasts
+from crosstally._loglinear.one_cycle import CycleRatio, cycle_ratio
+from crosstally._loglinear.parameters import parameters
+from crosstally._loglinear.part import Part, cell_labels, over_stack
+from crosstally._loglinear.presentation import fit_blocks
+from crosstally._loglinear.residuals import KINDS, residuals
+from crosstally._numerics.arrays import BoolArray, FloatArray, read_only
+
+_Result = TypeVar("_Result", bound=Result)
+_MAX_CELLS_FOR_EXTRAS = 40_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LoglinearFit(Result):
+    """A log-linear model fitted to a table. For a stack of tables the numbers are arrays, labelled by `axes`.
+
+    Attributes:
+        model: The model's name or formula.
+        table: The table as it was fitted, with its excluded cells.
+        observed: Its counts; for a survey, its proportions times the sample size.
+        fitted: The fitted counts on that scale. They are NaN in excluded cells, and equal the counts on a diagonal that
+            the model ignores.
+        pearson: Pearson's X2.
+        deviance: The likelihood-ratio G2.
+        df: The degrees of freedom, counted on the cells whose fit is positive.
+        df_nominal: The degrees of freedom of the pattern of cells, whatever their counts.
+        pvalue: The p-value of `test()`; NaN where `df` is 0.
+        log_pvalue: Its natural logarithm.
+        aic: G2 - 2 df, which is Akaike's criterion less that of the saturated model.
+        bic: G2 - df log n; undefined for a survey.
+        discrepancy: D = (X2 - df) / n. Here and in `aic`, a survey has the sum of its design effects in place of df.
+        boundary: Which cells of the model are fitted as exactly 0.
+        mle_exists: Whether there is none, so that every parameter is finite.
+        axes: The labels of the stack.
+    """
+
+    model: str
+    table: Table
+    observed: FloatArray
+    fitted: FloatArray
+    pearson: Values
+    deviance: Values
+    df: Values
+    df_nominal: Values
+    pvalue: Values
+    log_pvalue: Values
+    aic: Values
+    bic: Values
+    discrepancy: Values
+    boundary: BoolArray
+    mle_exists: bool | BoolArray
+    axes: tuple[Axis, ...]
+    _parts: tuple[Part, ...]
+    _test: TestResult
+
+    @property
+    def zero_cells(self) -> tuple[tuple[Any, ...], ...]:
+        """The labels of the cells fitted as exactly 0."""
+        return tuple(cell_labels(self.table.axes, self.boundary))
+
+    @cached_property
+    def components(self) -> Any:
+        """For a two-way model, the groups of levels that its cells connect; for a stack, a list of these.
+
+        Each is a dict of levels by variable. Levels of different components cannot be compared.
+        """
+        return [part.components() for part in self._parts] if self.axes else self._parts[0].components()
+
+    @cached_property
+    def neyman(self) -> Values:
+        """Neyman's W2, the Wald statistic of the log counts; NaN if it needs the logarithm of 0."""
+        values = self._stacked(lambda part: np.nan if part.is_external else statistic_of(part, None, "wald")[0])
+        return values if self.axes else float(values)
+
+    @cached_property
+    def completed(self) -> FloatArray:
+        """The fit with the excluded cells filled in by the model, where it determines them. A survey gets totals."""
+        return self._stacked(completion.completed)
+
+    def total(self, *, level: float = 0.95) -> Estimate:
+        """The total of the completed table: the size that a truncated sample would have had."""
+        return self._each(lambda part: completion.total(part, check_level(level)))
+
+    def residuals(self, kind: str = "pearson") -> FloatArray:
+        """The `"pearson"`, `"deviance"`, `"raw"` or `"adjusted"` residuals, which are NaN in excluded cells.
+
+        An adjusted residual is standard normal if the model holds, also for a survey; it is NaN where the fit is exact.
+        """
+        return self._stacked(lambda part: residuals(part, choose("kind", kind, KINDS)))
+
+    def parameters(self, kind: str | None = None, *, reference: Any = None, level: float = 0.95) -> Estimate:
+        """The parameters, with standard errors and Wald limits.
+
+        Args:
+            kind: `"coefficients"` gives those of the log counts for any model. The default is the model's own:
+                `"factors"` p and q of (quasi-)independence, with fit n p q and p summing to 1; Bradley-Terry
+                `"strengths"` of quasi-symmetry; the `"shares"` of the levels in the symmetric and intraclass models;
+                the `"association"` parameter or distance exponent. Quasi-independence also has `"mover-stayer"`.
+            reference: The baseline level, or a dict of them by variable.
+            level: The confidence level.
+        """
+        kinds = self._parts[0].solution.model.kinds
+        chosen = choose(f"for {self.model}, kind", kind or kinds[0], kinds)
+        return self._each(lambda part: parameters(part, chosen, reference, check_level(level)))
+
+    def test(
+        self,
+        *,
+        statistic: str | None = None,
+        method: str = "auto",
+        design_effects: str | None = None,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+        max_work: float = REPORT_WORK,
+    ) -> TestResult:
+        """The test of fit.
+
+        Args:
+            statistic: `"pearson"`, `"likelihood-ratio"` or `"wald"` (Neyman's W2). The default is Pearson's, except
+                for an exact test, which orders tables by `"probability"`, and for a hierarchical model of a complete
+                survey table, which uses G2.
+            method: `"asymptotic"` (the default); for (quasi-)independence and quasi-symmetry also `"exact"`, which
+                simulates past `max_work`, and `"simulation"`. For a survey, `"rao-scott-f"` (the default),
+                `"rao-scott-first-order"`, `"rao-scott-second-order"`, `"mixture"`, `"bootstrap"`, `"adjusted-wald"`
+                or `"wald"`.
+            design_effects: For a survey, whether they are taken at the `"null"` fit, as they are by default for square
+                and incomplete tables, or at the `"observed"` table.
+            draws: The number of random tables, or of bootstrap weights to draw.
+            seed: Their seed.
+            max_work: The limit on enumeration, in operations.
+        """
+        options = TestOptions(statistic, method, design_effects, draws, seed, max_work)
+        return self._noted(self._each(lambda part: options.run(part, None)))
+
+    def interactions(self, contrasts: Any = None, *, adjust: str = "scheffe", level: float = 0.95) -> Interactions:
+        """Simultaneous intervals for contrasts of log counts that are 0 if the model holds, such as log odds ratios.
+
+        Args:
+            contrasts: Coefficients in the table's shape, or a list or dict of such. The default is a basis of them all,
+                each named after the cell that closes it.
+            adjust: `"scheffe"` covers every contrast at once, even one that the data suggested. `"bonferroni"` covers
+                as many as the model has df, or as you give if that is more, chosen beforehand. `"none"` covers one.
+            level: The joint confidence level.
+        """
+        choose("adjust", adjust, ADJUSTMENTS)
+        named = named_contrasts(self._parts[0].solution, contrasts)
+        return self._each(lambda part: interactions(part, named, adjust, check_level(level)))
+
+    def cycle_ratio(
+        self,
+        cell: Any = None,
+        *,
+        null: float | None = None,
+        alternative: Alternative = "two-sided",
+        level: float = 0.95,
+    ) -> CycleRatio:
+        """For a model with one degree of freedom: the ratio round its cycle of cells, with exact limits and tests.
+
+        Args:
+            cell: The labels of a cell of the numerator. The default is the first cell of the cycle.
+            null: The ratio to test. The default is the model's: 1, or the ratio of the weights.
+            alternative: `"two-sided"`, `"less"` or `"greater"`. The limits are always two-sided.
+            level: The confidence level; the randomised test has size 1 - `level`.
+        """
+        choose("alternative", alternative, ALTERNATIVES)
+        return self._each(lambda part: cycle_ratio(part, cell, null, alternative, check_level(level)))
+
+    def _each(self, answer: Callable[[Part], _Result]) -> _Result:
+        return over_stack(self.axes, self._parts, answer)
+
+    def _stacked(self, answer: Callable[[Part], Any]) -> NDArray[Any]:
+        return read_only(stacked(self.axes, [answer(part) for part in self._parts]))
+
+    def _noted(self, test: TestResult) -> TestResult:
+        """The test, after the notes on the table and the fit."""
+        return replace(test, notes=(*(each for each in self.notes if each not in self._test.notes), *test.notes))
+
+    def _is_small(self) -> bool:
+        """Whether figures that need a second solution of the equations are worth showing unasked."""
+        return self.observed.size <= _MAX_CELLS_FOR_EXTRAS
+
+    def _model_summary(self) -> ModelSummary:
+        if self.axes:
+            raise InputError("compare_models needs fits of one table, not of a stack; choose one with Table.select")
+        figures = {
+            name: float(getattr(self, name)) for name in ("df", "deviance", "pearson", "aic", "bic", "discrepancy")
+        }
+        return ModelSummary(name=self.model, notes=tuple(n for n in self.notes if n not in self._test.notes), **figures)
+
+    def _data_difference(self, other: "LoglinearFit") -> str | None:
+        self._model_summary(), other._model_summary()
+        if (self.table.dims, self.table.levels) != (other.table.dims, other.table.levels):
+            return "their tables have different variables or levels"
+        if self.table.sampling != other.table.sampling:
+            return "their tables were sampled differently"
+        shared = ~(self.table.excluded | other.table.excluded)
+        same = shared.any() and np.allclose(self.observed[shared], other.observed[shared], rtol=1e-12, atol=0)
+        return None if same else "they were fitted to different counts"
+
+    def _is_within(self, larger: "LoglinearFit") -> bool:
+        self._parts[0].require_likelihood("a test of nested models")
+        return self._parts[0].solution.is_within(larger._parts[0].solution)
+
+    def _test_within(self, larger: "LoglinearFit | None", statistic: str | None, method: str | None) -> TestResult:
+        part = self._parts[0]
+        options = TestOptions(statistic or (None if part.is_survey else "likelihood-ratio"), method or "auto")
+        return options.run(part, larger._parts[0] if larger else None)
+
+    def _blocks(self, max_rows: int | None = None) -> list[Block]:
+        return fit_blocks(self, max_rows)
+
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        values = {"observed": self.observed, "fitted": self.fitted, "residual": self.residuals()}
+        return long_columns(self.table.axes, values | {"excluded": self.table.excluded})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents as strict JSON values, with the test of fit, the components and the cells fitted as 0."""
+        extras = {"test": self._test, "components": self.components, "zero_cells": self.zero_cells}
+        return super().to_dict() | dict(to_json(extras | {"neyman": self.neyman if self._is_small() else None}))
+
+
+def stacked(stack: Sequence[Axis], values: Sequence[Any]) -> NDArray[Any]:
+    """A value for each table of a stack, in one array."""
+    array = np.asarray(values[0])[None] if len(values) == 1 else np.array(values)
+    return array.reshape((*(len(axis) for axis in stack), *array.shape[1:]))

@@ -1,0 +1,195 @@
+"""The fit of one table, and the joining of the results of a stack."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from crosstally._core.axis import Axis
+from crosstally._core.errors import InputError, SamplingError
+from crosstally._core.formatting import label, listing, plural, quote
+from crosstally._core.notes import Note, note, note_where, without_warnings
+from crosstally._core.result import Result
+from crosstally._core.table import Table
+from crosstally._loglinear import hand_methods
+from crosstally._loglinear.catalogue import Problem
+from crosstally._loglinear.external import External
+from crosstally._loglinear.hand_methods import HandFit, hand_fit
+from crosstally._loglinear.model import Solution
+from crosstally._numerics.arrays import BoolArray, FloatArray, floats
+from crosstally._numerics.discrepancy import deviance_terms, pearson_terms
+
+_Result = TypeVar("_Result", bound=Result)
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One table with its maximum-likelihood solution, and its fit by another `method` if one was asked for.
+
+    For a survey the solution is that of the proportions times the sample size.
+    """
+
+    table: Table
+    solution: Solution
+    method: str
+    hand: HandFit | None
+    df: int
+    df_nominal: int
+    pearson: float
+    deviance: float
+
+    @classmethod
+    def of(cls, table: Table, solution: Solution, method: str) -> "Part":
+        nominal = solution.degrees(solution.cells)
+        df = nominal if (solution.support == solution.cells).all() else solution.degrees(solution.support)
+        if not df:
+            solution = replace(solution, fitted=np.where(solution.support, solution.observed, 0.0))
+        hand = None if method == "maximum-likelihood" else hand_fit(solution, method)
+        observed, fitted = solution.observed[solution.support], (hand or solution).fitted[solution.support]
+        terms = (pearson_terms, deviance_terms)
+        pearson, deviance = (float(each(observed, fitted).sum()) if (fitted > 0).all() else np.nan for each in terms)
+        return cls(table, solution, method, hand, df, nominal, pearson, deviance)
+
+    @property
+    def name(self) -> str:
+        return self.solution.model.name
+
+    @property
+    def is_survey(self) -> bool:
+        return self.table._survey is not None
+
+    @property
+    def is_external(self) -> bool:
+        return isinstance(self.solution.model, External)
+
+    @property
+    def fitted(self) -> FloatArray:
+        """The fit: NaN in excluded cells, and the count itself on a diagonal that the model ignores."""
+        fitted = np.where(self.solution.cells, (self.hand or self.solution).fitted, self.solution.observed)
+        fitted[self.table.excluded] = np.nan
+        return fitted
+
+    @property
+    def boundary(self) -> BoolArray:
+        return self.solution.cells & ~self.solution.support
+
+    def require_likelihood(self, purpose: str) -> None:
+        if self.hand:
+            raise InputError(f"{purpose} needs a fit by maximum likelihood, not by method={quote(self.method)}")
+
+    def components(self) -> tuple[dict[str, tuple[Any, ...]], ...]:
+        labels, axes = self.solution.model.components(self.solution.cells), self.table.axes
+        groups: dict[int, dict[str, list[Any]]] = {}
+        for k, numbers in labels.items():
+            for level, number in zip(axes[k].levels, numbers.tolist(), strict=True):
+                if number >= 0:
+                    groups.setdefault(number, {}).setdefault(axes[k].name, []).append(level)
+        return tuple({name: tuple(levels) for name, levels in group.items()} for group in groups.values())
+
+    def notes(self) -> tuple[Note, ...]:
+        zeros = int(np.count_nonzero(self.boundary))
+        notes: tuple[Note, ...] = ()
+        if zeros:
+            shown = [
+                f"({', '.join(map(label, cell))})" for cell in islice(cell_labels(self.table.axes, self.boundary), 8)
+            ]
+            cells = listing([*shown, f"{zeros - 8:,} more"] if zeros > 8 else shown, most=9, quoted=False)
+            lost = f" The df are counted without them: {self.df:,}, not {self.df_nominal:,}." * (
+                self.df < self.df_nominal
+            )
+            message = f"Under {self.name} the zero counts force a fit of exactly 0 in {plural(zeros, 'cell')}: {cells}."
+            notes += (note("fitted-zero", message + lost, count=zeros),)
+        negative = (
+            f"The fit by {hand_methods.TITLES[self.method]} is not positive in every cell; use maximum likelihood."
+        )
+        return notes + note_where(np.isnan(self.pearson), "negative-fit", negative, "void")
+
+
+def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
+    """The fit of each table of the stack, in order."""
+    ndim, all_cells = len(problem.model.axes), problem.cells
+    if not all_cells.any():
+        raise InputError(f"no cell is left for {problem.model.name}: all are excluded, or on the diagonal")
+    parts = []
+    for index in np.ndindex(problem.table.shape[:-ndim]):
+        table = problem.table._map_cells(partial(_pick, index, ndim), problem.model.axes) if index else problem.table
+        observed, cells = floats(table.counts), all_cells[index]
+        if table._survey and observed.any():
+            observed = observed * (table.n / observed.sum())
+        weights = None if problem.weights is None else problem.weights[index]
+        solution = Solution.of(problem.model, observed + add * cells if add else observed, cells, weights)
+        _require_fixed_margin(table, solution)
+        parts.append(Part.of(table, solution, method))
+    return parts
+
+
+def _pick(index: tuple[int, ...], ndim: int, cells: Any) -> Any:
+    return cells[(..., *index, *[slice(None)] * ndim)]
+
+
+def _require_fixed_margin(table: Table, solution: Solution) -> None:
+    if table._fixed is None or table._survey or isinstance(solution.model, External):
+        return
+    k = table._position(table._fixed)
+    effects = np.random.default_rng(0).normal(size=[size if j == k else 1 for j, size in enumerate(table.shape)])
+    if not solution.spans(np.broadcast_to(effects, table.shape)):
+        raise SamplingError(
+            f"the sampling fixed the totals of {quote(table._fixed)}, so a model must fit them, and "
+            f"{quote(solution.model.name)} does not; use one with a term for {quote(table._fixed)}"
+        )
+
+
+def cell_labels(axes: Sequence[Axis], cells: BoolArray) -> Iterator[tuple[Any, ...]]:
+    for cell in np.argwhere(cells):
+        yield tuple(axis.levels[i] for axis, i in zip(axes, cell, strict=True))
+
+
+def over_stack(stack: tuple[Axis, ...], items: Sequence[_Item], answer: Callable[[_Item], _Result]) -> _Result:
+    """The answer for the only item, or the answers for those of a stack as one result whose numbers are arrays."""
+    if not stack:
+        return answer(items[0])
+    with without_warnings():
+        results = [answer(item) for item in items]
+    return _joined(stack, results)
+
+
+def _joined(stack: tuple[Axis, ...], results: Sequence[_Result]) -> _Result:
+    fullest = max(results, key=lambda result: sum(value is not None for value in vars(result).values()))
+    changes: dict[str, Any] = {"notes": counted_notes([result.notes for result in results])}
+    for each in fields(fullest):
+        values, sample = [getattr(result, each.name, None) for result in results], getattr(fullest, each.name)
+        if each.name == "axes":
+            changes["axes"] = (*stack, *sample)
+        elif isinstance(sample, Result):
+            changes[each.name] = _joined(stack, values)  # type: ignore[type-var]
+        elif each.name in ("method", "statistic_name") and len(set(values)) > 1:
+            changes[each.name] = np.array(values).reshape([len(axis) for axis in stack])
+        elif isinstance(sample, int | float | np.ndarray) and each.name not in ("level", "draws"):
+            changes[each.name] = _padded(values, tuple(len(axis) for axis in stack))
+        elif each.name.startswith("_"):
+            changes[each.name] = None
+    return replace(fullest, **changes)
+
+
+def _padded(values: Sequence[Any], stack: tuple[int, ...]) -> FloatArray:
+    shape = tuple(np.max([np.shape(value) for value in values if value is not None], axis=0).astype(int))
+    joined = np.full((len(values), *shape), np.nan)
+    for position, value in enumerate(values):
+        if value is not None:
+            joined[position : position + 1][:, *map(slice, np.shape(value))] = value
+    return joined.reshape(*stack, *shape)
+
+
+def counted_notes(groups: Sequence[Sequence[Note]]) -> tuple[Note, ...]:
+    """The first note of each code, saying how many tables have one."""
+    times = Counter(code for notes in groups for code in {each.code for each in notes})
+    first = {each.code: each for notes in reversed(groups) for each in notes}
+    return tuple(
+        note(code, f"{each.message} ({times[code]:,} of {len(groups):,} tables)", each.severity, count=times[code])
+        for code, each in first.items()
+    )

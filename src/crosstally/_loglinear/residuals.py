@@ -1,0 +1,34 @@
+"""How far each cell is from a fitted model."""
+
+import numpy as np
+
+from crosstally._loglinear.part import Part
+from crosstally._numerics.arrays import FloatArray, divide, floats, quiet
+from crosstally._numerics.discrepancy import deviance_terms
+from crosstally._survey.design_effects import share_deviations
+
+KINDS = ("pearson", "deviance", "adjusted", "raw")
+
+# A cell whose residual has less than this share of a Poisson variance is fitted exactly.
+_EXACTLY_FITTED = 1e-9
+
+
+def residuals(part: Part, kind: str) -> FloatArray:
+    observed, fitted = part.solution.observed, part.fitted
+    raw = observed - fitted
+    with quiet():
+        if kind == "deviance":
+            return floats(np.sign(raw) * np.sqrt(deviance_terms(observed, fitted)))
+        pearson = np.where(raw == 0, 0.0, raw / np.sqrt(fitted))
+    if kind != "adjusted":
+        return raw if kind == "raw" else pearson
+    part.require_likelihood("an adjusted residual")
+    variances = np.zeros(raw.shape)
+    if part.df:
+        residualiser = part.solution.residualiser(part.solution.fitted)
+        if part.is_survey:
+            for change in part.table.n * share_deviations(part.table)[0]:
+                variances += np.square(residualiser(change))
+        else:
+            variances[residualiser.cells] = 1 - residualiser.projection.leverages()
+    return divide(pearson, np.sqrt(np.where(variances > _EXACTLY_FITTED, variances, np.nan)))
