@@ -37,12 +37,21 @@ class Measure(Statistic):
 
 
 def wald_estimate(
-    measure: Measure, table: Table, level: float, *, comparison: str | None = None, notes: Iterable[Note] = ()
+    measure: Measure,
+    table: Table,
+    level: float,
+    *,
+    comparison: str | None = None,
+    notes: Iterable[Note] = (),
+    error: FloatArray | None = None,
 ) -> Estimate:
-    """The measure with its delta-method error and Wald limits; design-based, with Student's t, for a survey table."""
+    """The measure with its delta-method error and Wald limits; design-based, with Student's t, for a survey table.
+
+    `error` replaces the delta method's, for a measure that has a better one.
+    """
     level = check_level(level)
     value = measure.of(floats(table.counts))
-    error = np.where(np.isfinite(value), standard_error(measure, table), np.nan)
+    error = np.where(np.isfinite(value), standard_error(measure, table) if error is None else error, np.nan)
     error = np.where(np.isfinite(error), error, np.nan)
     df = table._survey.df if table._survey else None
     estimate = measure.on_own_scale(value)

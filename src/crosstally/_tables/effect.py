@@ -22,6 +22,15 @@ from crosstally._numerics.tails import critical_value
 _ABOUT_WALD_LIMITS = ("undefined-interval", "zero-standard-error")
 
 
+def check_null(measure: Measure, null: float | None, alternative: str) -> None:
+    choose("alternative", alternative, ALTERNATIVES)
+    low, high = (0, np.inf) if measure.ratio else measure.bounds
+    if null is not None and not (isinstance(null, Real) and low < null < high):
+        raise InputError(f"null is {quote(null)}, but must be a number between {low:g} and {high:g}")
+    if null is None and alternative != "two-sided":
+        raise InputError("alternative= applies to the test, so it needs null=; the interval is always two-sided")
+
+
 @dataclass(frozen=True)
 class Effect:
     """A measure of [[a, b], [c, d]], and its score statistic at a value on the scale of `measure.value`."""
@@ -42,12 +51,7 @@ class Request:
     alternative: str
 
     def __post_init__(self) -> None:
-        choose("alternative", self.alternative, ALTERNATIVES)
-        low, high = (0, np.inf) if self.effect.measure.ratio else self.effect.measure.bounds
-        if self.null is not None and not (isinstance(self.null, Real) and low < self.null < high):
-            raise InputError(f"null is {quote(self.null)}, but must be a number between {low:g} and {high:g}")
-        if self.null is None and self.alternative != "two-sided":
-            raise InputError("alternative= applies to the test, so it needs null=; the interval is always two-sided")
+        check_null(self.effect.measure, self.null, self.alternative)
 
     def resolve(self, method: str, allowed: tuple[str, ...]) -> str:
         """The method to use: "auto" is the score interval, or Wald's for a survey."""
