@@ -57,8 +57,6 @@ class Design:
             column_name("weight", self.weight)
         strata, psu, fpc = (column_names(name, getattr(self, name)) for name in ("strata", "psu", "fpc"))
         vars(self).update(strata=strata, psu=psu, fpc=fpc, seed=check_whole("seed", self.seed, least=0))
-        if self.weight is None and not (strata or psu or fpc):
-            raise InputError("a Design needs at least one of weight=, strata=, psu= and fpc=")
         if len(fpc) > len(psu) + 1:
             raise InputError(f"fpc names {len(fpc)} stages ({listing(fpc)}), but psu gives at most {len(psu) + 1}")
         choose("lonely_psu", self.lonely_psu, LONELY_POLICIES)

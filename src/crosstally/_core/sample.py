@@ -106,8 +106,11 @@ class Sample:
         return score_deviations(self.stages, np.flatnonzero(self.used), scores)
 
     def totals(self, cells: IntArray, shape: tuple[int, ...]) -> tuple[FloatArray, Survey]:
-        """The weighted totals of an array of cells, given the flat index of each row in use, and their error."""
+        """The weighted totals of an array of cells, and their error, from the flat index of each row in use (or -1)."""
         size = int(np.prod(shape))
+        if cells.min() < 0:
+            totals, survey = self.totals(np.where(cells < 0, size, cells), (size + 1,))
+            return totals[:size].reshape(shape), survey.map_cells(lambda x: x[..., :size].reshape(x.shape[:-1] + shape))
         totals = floats(np.bincount(cells, self.weights, size))
         counts = np.bincount(cells, self.sizes, size).astype(np.int64)
         squares = self.weights @ self.weights if self.squares is None else self.squares.sum()

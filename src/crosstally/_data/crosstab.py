@@ -1,7 +1,7 @@
 """From rows of data to a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crosstally._core.axis import Level
 from crosstally._core.errors import InputError
@@ -11,12 +11,17 @@ from crosstally._data.dataset import Data, Missing, as_dataset, as_names
 from crosstally._data.limits import MAX_LEVELS
 from crosstally._data.where import Where
 
+if TYPE_CHECKING:
+    from crosstally._core.design import Design
+    from crosstally._core.replicate_design import ReplicateDesign
+
 
 def crosstab(
     data: Data,
     *variables: str,
     by: str | Sequence[str] = (),
     count: str | None = None,
+    design: "Design | ReplicateDesign | None" = None,
     where: Where = None,
     levels: Mapping[str, Iterable[Level]] | None = None,
     ordered: bool | str | Sequence[str] = False,
@@ -37,6 +42,7 @@ def crosstab(
             columns (the outcome).
         by: Columns that are strata. They become the table's leading axes.
         count: A column that says how many subjects each row stands for.
+        design: A survey design. The table then holds weighted totals, and every method allows for the design.
         where: The rows to use: `{"region": ["north", "south"]}`, `"age >= 18"`, or a list of such texts, all of which
             must hold. For a survey it is a domain: the other rows still count in the variances.
         levels: The levels of a variable in their order, such as `{"dose": ["low", "high"]}`. One that no row has gets
@@ -77,6 +83,11 @@ def crosstab(
         "missing": missing,
         "max_levels": max_levels,
     }
-    groups = dataset.groups(names, **selection)
-    table = Table._assemble(groups.counts(), groups.axes, by=strata, notes=groups.notes)
+    if design is None:
+        groups = dataset.groups(names, **selection)
+        table = Table._assemble(groups.counts(), groups.axes, by=strata, notes=groups.notes)
+    else:
+        from crosstally._data.survey import survey_table
+
+        table = survey_table(dataset, names, design, by=strata, **selection)
     return Table(table, sampling=sampling, study=study)

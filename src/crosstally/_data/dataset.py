@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -122,6 +123,7 @@ class Dataset:
         grouped: bool,
         ids: Sequence[str] = (),
         signs: Sequence[str] = (),
+        squares: Sequence[str] = (),
         complete: Sequence[str] = (),
         count: str | None = None,
         where: Where = None,
@@ -136,7 +138,7 @@ class Dataset:
         tabulated = {variable.name: Key(variable, variable.cut, limit) for variable in map(self.variable, factors)}
         declared, ordinal = self._declarations(list(tabulated), levels, ordered)
         conditions = [(condition, self.variable(condition.column)) for condition in parse_where(where)]
-        summed = [*map(self.variable, numbers)]
+        summed = [*map(self.variable, numbers), *(replace(self.variable(name), squared=True) for name in squares)]
         required = [*map(self.resolve, complete)]
         identifiers = [*map(self.variable, ids)]
         known = {variable.name for variable in ([] if grouped else summed) + identifiers}
@@ -162,7 +164,8 @@ class Dataset:
         if tests:
             selection.restrict(tests)
         found = {name: selection.factor(key.variable, raw[name], declared.get(name)) for name, key in tabulated.items()}
-        values = {variable.name: column for variable, column in zip(summed, batch.numbers, strict=True)}
+        pairs = list(zip(summed, batch.numbers, strict=True))
+        values, squared = ({each.name: x for each, x in pairs if each.squared is kind} for kind in (False, True))
         absent = {name: factor.codes < 0 for name, factor in found.items() if missing == "drop"}
         for name in required:
             absent[name] = found_ids[name].codes < 0 if name in found_ids else np.isnan((values | found_signs)[name])
@@ -172,7 +175,7 @@ class Dataset:
             for name, factor in found.items()
         }
         notes = distinct(self.notes, selection.notes)
-        return Rows(found, found_ids, values, found_signs, selection.sizes, selection.used, notes)
+        return Rows(found, found_ids, values, found_signs, selection.sizes, selection.used, notes, squared)
 
     def _declarations(
         self, factors: list[str], levels: Mapping[str, Iterable[Level]] | None, ordered: bool | str | Sequence[str]

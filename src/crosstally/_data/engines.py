@@ -102,7 +102,7 @@ class EngineSource(Source):
         numbers = [
             as_numbers(frame[f"s{k}"], variable)
             if variable.kind == "number"
-            else sizes * variable.missing.blank(decode_numbers(next(texts), variable))
+            else sizes * variable.missing.blank(decode_numbers(next(texts), variable)) ** (1 + variable.squared)
             for k, variable in enumerate(sums)
         ]
         batch = Batch(len(frame), coded[: len(keys)], numbers, sizes)
@@ -112,7 +112,7 @@ class EngineSource(Source):
         value = self._column(variable.name).cast(nw.Float64)
         for low, high in variable.missing.ranges:
             value = nw.when(~value.is_between(low, high)).then(value)
-        return value
+        return value * value if variable.squared else value
 
     def _key(self, key: Key) -> nw.Expr:
         if not key.points or key.variable.kind != "number":

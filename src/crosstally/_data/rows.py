@@ -1,7 +1,7 @@
 """The columns that a method asked for, with their levels, and which rows it is to use."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Rows:
         sizes: The number of subjects.
         used: Whether the entry meets `where` and has no missing value.
         notes: What was guessed and what was left out.
+        squares: The squares of numeric columns, or the sums of those.
     """
 
     factors: Mapping[str, Factor]
@@ -41,6 +42,7 @@ class Rows:
     sizes: IntArray
     used: BoolArray
     notes: tuple[Note, ...]
+    squares: Mapping[str, FloatArray] = field(default_factory=dict)
 
     @property
     def axes(self) -> tuple[Axis, ...]:

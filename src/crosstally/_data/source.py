@@ -100,6 +100,8 @@ class Source(ABC):
             columns = batch.numbers
             if any(variable.missing.ranges for variable in numeric):
                 columns = [variable.missing.blank(column) for variable, column in zip(numeric, columns, strict=True)]
+            if any(variable.squared for variable in numbers):
+                columns = [x * x if variable.squared else x for variable, x in zip(numeric, columns, strict=True)]
             raw, measured = iter(batch.keys), iter(columns[len(numbers) :])
             coded = [key.coarsen(next(measured)) if key.points else next(raw) for key in keys]
             for key, column in zip(keys, coded, strict=True):

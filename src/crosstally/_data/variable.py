@@ -57,6 +57,7 @@ class Variable:
         decimal: The decimal mark of written numbers.
         cut: The limits of the classes into which the user cuts it.
         merge: The levels that the user joins, under each new name.
+        squared: As a number, it is its square that is wanted.
     """
 
     name: str
@@ -69,6 +70,7 @@ class Variable:
     decimal: Decimal = "."
     cut: tuple[float, ...] = ()
     merge: Mapping[Level, Sequence[Level]] = field(default_factory=dict)
+    squared: bool = False
 
     def with_missing(self, codes: MissingCodes) -> "Variable":
         """The variable with more missing codes, which may be given by their labels."""

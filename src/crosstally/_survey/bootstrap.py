@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -10,6 +11,7 @@ from crosstally._core.arguments import DEFAULT_SEED
 from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import count, number, quote
 from crosstally._core.notes import Note, note, note_where
+from crosstally._core.null_distribution import NullDistribution
 from crosstally._core.sample import check_replicate_cells, drawn_scheme, require_bootstrap, why_no_resampling
 from crosstally._core.survey import dropped_notes
 from crosstally._core.table import Table
@@ -102,7 +104,8 @@ def bootstrap_test(hypothesis: Hypothesis, replicated: FloatArray, *, notes: Ite
     size, failed = len(usable), len(replicated) - len(usable)
     no_df, no_variance = hypothesis.design_df == 0, bool(size) and not usable[-1] > _ZERO
     defined = size > 0 and not (no_df or no_variance or np.isnan(hypothesis.value))
-    exceedances = int(np.count_nonzero(usable >= hypothesis.value * _TIE - _ZERO))
+    extreme = usable >= hypothesis.value * _TIE - _ZERO
+    exceedances = int(np.count_nonzero(extreme))
     tail = Tail.from_p((1 + exceedances) / (size + 1) if defined else np.nan)
     rank = ceil(19 * (size + 1) / 20)
     remarks = [*notes, *undefined_notes(no_df, no_variance)]
@@ -125,6 +128,7 @@ def bootstrap_test(hypothesis: Hypothesis, replicated: FloatArray, *, notes: Ite
         exceedances=exceedances,
         critical_value=float(usable[rank - 1]) if rank <= size else np.inf,
         notes=tuple(remarks),
+        _null_distribution=partial(NullDistribution, hypothesis.symbol, usable, hypothesis.value, extreme),
         **hypothesis.fields(),
     )
 

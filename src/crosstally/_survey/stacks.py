@@ -58,7 +58,7 @@ def each_table(table: Table, ndim: int, test: Callable[[Table], _Test]) -> _Test
         for each, times in notes.items()
     ]
     changes: dict[str, Any] = {**joined, "axes": table.axes[:-ndim], "notes": (*table.notes, *counted)}
-    return replace(first, **changes)
+    return replace(first, _null_distribution=None, **changes)
 
 
 def _pick(index: tuple[int, ...], ndim: int, cells: NDArray[Any]) -> NDArray[Any]:

@@ -1,10 +1,12 @@
 """The shares of a table's cells: of the whole, of their row or of their column."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from crosstally._core.arguments import check_level, choose
+from crosstally._core.errors import SamplingError
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import listing
 from crosstally._core.notes import note_where
@@ -12,15 +14,17 @@ from crosstally._core.requirements import as_table, require_free, subject_counts
 from crosstally._core.table import Table, TableLike
 from crosstally._numerics.arrays import divide, floats
 from crosstally._numerics.binomial import BINOMIAL_METHODS, binomial_limits
+from crosstally._survey.estimates import INTERVAL_NAMES, survey_proportions
+
+CountInterval: TypeAlias = Literal["score", "wald", "agresti-coull", "plus-four", "likelihood-ratio", "exact", "mid-p"]
+SurveyInterval: TypeAlias = Literal["logit", "korn-graubard", "korn-graubard-capped"]
 
 
 def proportions(
     table: TableLike,
     *,
     given: str | None = None,
-    method: Literal[
-        "auto", "score", "wald", "agresti-coull", "plus-four", "likelihood-ratio", "exact", "mid-p"
-    ] = "auto",
+    method: Literal["auto"] | CountInterval | SurveyInterval = "auto",
     level: float = 0.95,
 ) -> Estimate:
     """Each cell's proportion, with its standard error and confidence interval.
@@ -32,7 +36,9 @@ def proportions(
         table: A table of one or two variables, or a stack of them.
         given: `"row"` for proportions within each row, `"column"` within each column, or that variable's name. The
             default is the share of the whole table.
-        method: The interval for each cell, as for `binomial_proportion`. `"auto"` is Wilson's score interval.
+        method: The interval for each cell, as for `binomial_proportion`. `"auto"` is Wilson's score interval. For a
+            survey table: `"logit"` (the default), `"wald"`, or `"korn-graubard"`, which is the one for rare outcomes;
+            `"korn-graubard-capped"` keeps its effective sample size within the real one.
         level: The confidence level of each interval.
 
     Examples:
@@ -43,25 +49,32 @@ def proportions(
     """
     found = as_table(table, "proportions", ndim=1)
     within = _summed_axes(found, given)
-    chosen = "score" if choose("method", method, ("auto", *BINOMIAL_METHODS)) == "auto" else method
-    counts = floats(subject_counts(found, "proportions"))
-    totals = counts.sum(axis=within, keepdims=True)
-    shares = divide(counts, totals)
-    lower, upper = binomial_limits(counts, totals, check_level(level), chosen)
+    choose("method", method, dict.fromkeys(("auto", *BINOMIAL_METHODS, *INTERVAL_NAMES)))
     groups = [name for k, name in enumerate(found.dims, -len(found.dims)) if k not in within]
-    empty = (totals == 0).any(axis=tuple(range(-min(len(found.dims) - len(found.by), 2), 0)))
-    among = f" within each level of {listing(groups, quoted=False)}" if groups else ""
+    title = f"Proportions within each level of {listing(groups, quoted=False)}" if groups else "Proportions"
+    sizes = floats(found.sample_counts).sum(axis=within, keepdims=True)
+    empty = (sizes == 0).any(axis=tuple(range(-min(len(found.dims) - len(found.by), 2), 0)))
+    notes = note_where(empty, "undefined-estimate", "A group with no subject has no proportions.")
+    if found.sampling == "survey" and method in ("auto", *INTERVAL_NAMES):
+        result = survey_proportions(found, within, "logit" if method == "auto" else method, check_level(level), title)
+        return replace(result, notes=(*result.notes, *notes))
+    counts = floats(subject_counts(found, f"the {method} interval", instead='method="logit" or "korn-graubard"'))
+    chosen = "score" if method == "auto" else method
+    if chosen not in BINOMIAL_METHODS:
+        raise SamplingError(f'the {chosen} interval is for a survey table; for counts use method="score" or "exact"')
+    shares = divide(counts, sizes)
+    lower, upper = binomial_limits(counts, sizes, check_level(level), chosen)
     return Estimate(
         method=chosen,
-        title=f"Proportions{among}, {chosen} intervals",
+        title=f"{title}, {chosen} intervals",
         measure="proportion",
         estimate=shares,
-        se=np.sqrt(divide(shares * (1 - shares), totals)),
+        se=np.sqrt(divide(shares * (1 - shares), sizes)),
         lower=lower,
         upper=upper,
         level=level,
         axes=found.axes,
-        notes=(*found.notes, *note_where(empty, "undefined-estimate", "A group with no subject has no proportions.")),
+        notes=(*found.notes, *notes),
     )
 
 

@@ -1,0 +1,133 @@
+"""Proportions and totals of a survey table, with their errors, design effects and intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from crosstally._core import formatting
+from crosstally._core.estimate import Estimate
+from crosstally._core.notes import Note, note_where
+from crosstally._core.table import Table
+from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats, quiet
+from crosstally._numerics.binomial import Limits, binomial_limits
+from crosstally._numerics.tails import critical_value
+from crosstally._survey.design_effects import share_deviations, total_deviations
+from crosstally._survey.stacks import survey_of
+
+INTERVAL_NAMES = {
+    "logit": "logit",
+    "korn-graubard": "Korn-Graubard",
+    "korn-graubard-capped": "capped Korn-Graubard",
+    "wald": "Wald",
+}
+
+# A relative standard error this small is the rounding error of one that is 0.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SurveyEstimate(Estimate):
+    """Design-based estimates for the cells of a table.
+
+    Attributes:
+        n: The unweighted number of rows.
+        sample_counts: Those in each cell.
+        effective_size: For a proportion, the size of the simple random sample that would be as precise.
+        weighting_effect: Kish's design effect of unequal weights alone.
+    """
+
+    n: int
+    sample_counts: IntArray
+    effective_size: FloatArray | None = None
+    weighting_effect: float | None = None
+
+    def _facts(self) -> list[tuple[str, str]]:
+        sample = f"{formatting.plural(self.n, 'row')}, {formatting.number(self.df)} design df"
+        return [*super()._facts(), ("Sample", sample)]
+
+
+def survey_proportions(table: Table, within: tuple[int, ...], method: str, level: float, title: str) -> SurveyEstimate:
+    """The proportions that add up to 1 along the axes `within`, with limits by one of `INTERVAL_NAMES`."""
+    survey, totals = survey_of(table), floats(table.counts)
+    shares, n = divide(totals, totals.sum(within, keepdims=True)), survey.sample_counts.sum(within, keepdims=True)
+    spread, notes = share_deviations(table, within)
+    se = _standard_errors(spread, shares)
+    effects = divide(se**2 * n, shares * (1 - shares), at_zero=np.nan)
+    lower, upper = _limits(shares, se, floats(n), survey.df, level, method)
+    extreme = (shares == 0) | (shares == 1)
+    if method in ("logit", "wald"):
+        message = f'A proportion of 0 or 1 has no {INTERVAL_NAMES[method]} interval; use method="korn-graubard".'
+        notes += note_where(extreme.any(), "undefined-interval", message)
+    return SurveyEstimate(
+        method=method,
+        title=f"{title}, design-based {INTERVAL_NAMES[method]} intervals",
+        measure="proportion",
+        estimate=shares,
+        se=se,
+        lower=lower,
+        upper=upper,
+        level=level,
+        df=survey.df,
+        design_effect=effects,
+        effective_size=divide(n, effects),
+        n=int(table.n),
+        sample_counts=survey.sample_counts,
+        weighting_effect=survey.weighting_effect,
+        axes=table.axes,
+        notes=(*table.notes, *notes, *_error_notes(survey.df, bool(((se == 0) & ~extreme).any()))),
+    )
+
+
+def survey_totals(table: Table, level: float) -> SurveyEstimate:
+    """The population total of each cell, with Wald limits that stop at 0."""
+    survey, totals = survey_of(table), floats(table.counts)
+    se = _standard_errors(total_deviations(table), totals)
+    half_width = critical_value(level, survey.df) * se
+    return SurveyEstimate(
+        method="wald",
+        title="Population totals, design-based Wald intervals",
+        measure="total",
+        estimate=totals,
+        se=se,
+        lower=np.maximum(totals - half_width, 0.0),
+        upper=totals + half_width,
+        level=level,
+        df=survey.df,
+        design_effect=divide(se**2 * table.n, totals * (totals.sum() - totals), at_zero=np.nan),
+        n=int(table.n),
+        sample_counts=survey.sample_counts,
+        weighting_effect=survey.weighting_effect,
+        axes=table.axes,
+        notes=(*table.notes, *_error_notes(survey.df, bool((se == 0).any()))),
+    )
+
+
+def _standard_errors(deviations: FloatArray, estimates: FloatArray) -> FloatArray:
+    se = np.sqrt(np.square(deviations).sum(axis=0))
+    return np.where(se <= _ROUNDING * estimates, 0.0, se)
+
+
+def _limits(p: FloatArray, se: FloatArray, n: FloatArray, df: float, level: float, method: str) -> Limits:
+    t = critical_value(level, df)
+    with quiet():
+        if method == "logit":
+            centre, half_width = special.logit(p), np.where((p > 0) & (p < 1), t * se / (p * (1 - p)), np.nan)
+            return floats(special.expit(centre - half_width)), floats(special.expit(centre + half_width))
+        if method == "wald":
+            half_width = np.where((p > 0) & (p < 1), t * se, np.nan)
+            return np.clip(p - half_width, 0, 1), np.clip(p + half_width, 0, 1)
+        # Clopper and Pearson's limits for the effective sample size (Korn and Graubard 1998).
+        size = np.where((se == 0) | (p == 0) | (p == 1), n, p * (1 - p) / se**2)
+        size = size * np.square(special.stdtrit(n - 1, (1 - level) / 2) / t)
+        size = np.minimum(size, n) if method == "korn-graubard-capped" else size
+        return binomial_limits(size * p, size, level, "exact")
+
+
+def _error_notes(df: float, no_variance: bool) -> tuple[Note, ...]:
+    no_df = "There is no interval: the design leaves no degree of freedom, as no stratum has two PSUs in the domain."
+    zero = "A standard error is 0: the cell is empty, or the design fixes it, or it lies in a single PSU."
+    return (
+        *note_where(df == 0, "undefined-interval", no_df, "void"),
+        *note_where(no_variance, "zero-standard-error", zero),
+    )
