@@ -1,0 +1,91 @@
+"""Steps that several tests share on the way from a statistic to a result."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from crosstally._core.arguments import choose
+from crosstally._core.errors import InputError
+from crosstally._core.formatting import quote
+from crosstally._core.notes import Note, note_where
+from crosstally._core.requirements import subject_counts
+from crosstally._core.significance import TestResult
+from crosstally._core.table import Table
+from crosstally._exact.pvalues import ExactPValues
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
+from crosstally._numerics.tails import Tail, chi2_tail
+from crosstally._survey.wald import WALD_METHODS
+
+_Test = TypeVar("_Test", bound=TestResult)
+
+
+def tail_fields(tail: Tail) -> dict[str, Any]:
+    return {"pvalue": tail.p, "log_pvalue": tail.log_p}
+
+
+def chi_square_fields(value: FloatArray, df: IntArray, name: str = "X2") -> dict[str, Any]:
+    """The fields of a test that refers `value` to chi-square. With no degree of freedom it is 0, and p is 1."""
+    statistic = np.where(df > 0, value, 0.0)
+    return {"statistic": statistic, "statistic_name": name, "df": df, **tail_fields(chi2_tail(statistic, df))}
+
+
+def nothing_to_test(where: Any, cause: str) -> tuple[Note, ...]:
+    return note_where(where, "nothing-to-test", f"{cause}, so there is nothing to test and the p-value is 1.")
+
+
+def sampling_method(table: Table, method: str, name: str, allowed: Iterable[str]) -> str:
+    """The checked method: one of those `allowed` or "auto" for counts, and a Wald test for a survey table."""
+    choose("method", method, ("auto", *allowed, *WALD_METHODS))
+    if table.sampling != "survey":
+        if method in WALD_METHODS:
+            raise InputError(f"method={quote(method)} is for a survey table; make one with crosstab(..., design=...)")
+        return method
+    if method not in ("auto", *WALD_METHODS):
+        subject_counts(table, f"the {method} form of {name}", instead='method="adjusted-wald"')
+    return "adjusted-wald" if method == "auto" else method
+
+
+def refuse_options(context: str, **options: object) -> None:
+    """Refuse the options that were set, since they would do nothing."""
+    for name, value in options.items():
+        if value is not None and value is not False and not (isinstance(value, str) and value == "two-sided"):
+            raise InputError(f"{name}= has no place in {context}")
+
+
+def made_exact(
+    test: _Test,
+    where: BoolArray | None,
+    pvalues: Callable[[Any], ExactPValues],
+    *,
+    method: str,
+    title: str,
+    keep_statistic: bool = True,
+    name: str = "",
+    simulation_asked: bool = False,
+) -> _Test:
+    """A large-sample test with exact p-values: everywhere, or only `where` the large-sample ones are not to be trusted.
+
+    `pvalues(index)` gives them for the tables that `index` picks from the stack. Unless `keep_statistic`, the statistic
+    becomes theirs, which is called `name`.
+    """
+    if where is not None and not where.any():
+        return test
+    reason = "The test is exact, because the counts are too small for a large-sample p-value."
+    chosen = () if where is None else note_where(where, "exact-test-chosen", reason, "info")
+    everywhere = where is None or where.all()
+    exact = pvalues(... if everywhere else where)
+    changes: dict[str, Any] = exact.fields() | {
+        "method": exact.method(f"{method}-exact", f"{method}-simulated"),
+        "df": None,
+    }
+    if not keep_statistic:
+        changes |= {"statistic": exact.statistic, "statistic_name": name}
+    if where is not None and not everywhere:
+        title = f"{test.title}; exact where counts are small"
+        for field in changes.keys() - {"draws"}:
+            old, new = (np.asarray(np.nan if each is None else each) for each in (getattr(test, field), changes[field]))
+            changes[field] = np.full(np.shape(where), old, dtype=np.result_type(old, new))
+            changes[field][where] = new
+    return replace(test, **changes, title=title, notes=(*test.notes, *chosen, *exact.notes(asked=simulation_asked)))

@@ -1,0 +1,82 @@
+"""What the methods for one variable share: their table, one share of it, and the tests of a single count."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from crosstally._core.estimate import Estimate
+from crosstally._core.expected_counts import small_expected_notes
+from crosstally._core.measure import z_test
+from crosstally._core.requirements import as_table
+from crosstally._core.significance import TestResult
+from crosstally._core.table import Table, TableLike
+from crosstally._numerics.arrays import BoolArray, FloatArray, divide
+from crosstally._numerics.tails import Tail
+from crosstally._tables.assembly import tail_fields
+
+TESTED_METHODS = ("score", "wald", "likelihood-ratio", "exact", "mid-p")
+
+
+def one_way_table(table: TableLike, method: str) -> Table:
+    """The table with every variable but the last as a stratum."""
+    found = as_table(table, method, ndim=1)
+    return found._replace(by=found.dims[:-1])
+
+
+def estimate_fields(estimate: Estimate, /, **changes: Any) -> dict[str, Any]:
+    """The fields that any `Estimate` has, with some changed."""
+    return {name: getattr(estimate, name) for name in Estimate.__dataclass_fields__} | changes
+
+
+def one_cell(shares: Estimate, *cell: int, **changes: Any) -> Estimate:
+    """The estimate of one cell, named by its position on the last axes, from those of all the cells."""
+    fields = estimate_fields(shares)
+    index: Any = (..., *cell)
+    picked = {name: value[index] for name, value in fields.items() if isinstance(value, np.ndarray)}
+    return Estimate(**estimate_fields(shares, axes=shares.axes[: -len(cell)], **picked, **changes))
+
+
+@dataclass(frozen=True)
+class CountTest:
+    """A count set against its mean under the null hypothesis.
+
+    Attributes:
+        count: The count.
+        mean: That mean.
+        null_variance: The count's variance there.
+        own_variance: Its variance at the estimate.
+        deviance: The likelihood-ratio statistic.
+        exact: The exact p-value, given `mid_p=` and `central=`.
+        small: Where a large-sample test is not to be trusted.
+    """
+
+    count: FloatArray
+    mean: FloatArray
+    null_variance: FloatArray
+    own_variance: FloatArray
+    deviance: FloatArray
+    exact: Callable[..., Tail]
+    small: BoolArray
+
+    def run(
+        self, estimate: Estimate, null: float, alternative: str, *, central: bool, continuity: bool = False
+    ) -> TestResult:
+        """The test by the estimate's own method."""
+        method, gap = str(estimate.method), self.count - self.mean
+        if continuity:
+            gap = np.sign(gap) * np.maximum(np.abs(gap) - 0.5, 0)
+        z = divide(gap, np.sqrt(self.own_variance if method == "wald" else self.null_variance), at_zero=np.nan)
+        if method == "likelihood-ratio":
+            z = np.where(np.isnan(z), np.nan, np.sign(gap) * np.sqrt(self.deviance))
+        test = z_test(z, estimate, null, alternative, method)
+        if method in ("exact", "mid-p"):
+            tail = self.exact(mid_p=method == "mid-p", central=central)
+            tail = Tail(*(np.where(np.isnan(z), np.nan, each) for each in tail))
+            title = f"{test.title.capitalize()}{', central' * (central and alternative == 'two-sided')}"
+            return replace(test, title=title, statistic=self.count, statistic_name="count", **tail_fields(tail))
+        if method == "likelihood-ratio":
+            test = replace(test, title="Likelihood-ratio test", statistic=z * z, statistic_name="G2", df=1)
+        title = f"{test.title}{', with continuity correction' * continuity}"
+        return replace(test, title=title, notes=(*test.notes, *small_expected_notes(self.small)))
