@@ -58,7 +58,7 @@ class ReplicateColumns:
     @property
     def _come_with_rows(self) -> bool:
         """An engine need not give its rows in the same order twice, so it is asked for everything at once."""
-        return self.design.file is None and (self.grouped or self.main.is_lazy or self.main.in_memory)
+        return self.design.file is None and (self.grouped or self.main.is_lazy)
 
     def wanted(self) -> dict[str, list[str]]:
         """What to ask of the main file, as options of `Dataset.rows` or `Dataset.groups`."""
@@ -83,12 +83,13 @@ class ReplicateColumns:
             )
             notes.append(note("design-df-assumed", message, "info"))
         kind = "mean bootstrap" if (design.mean_of or 1) > 1 else KIND_NAMES[str(design.kind)]
+        in_memory = self._come_with_rows or (design.file is None and self.main.in_memory)
         return replace(
             sample,
             df=df,
             description=f"{plural(len(names), f'{kind} replicate')} ({names[0]} to {names[-1]})",
             notes=(*sample.notes, *self.holder.notes, *self.notes, *notes),
-            replicates=StoredWeights(scheme, names, read, sample.used, base, self._come_with_rows),
+            replicates=StoredWeights(scheme, names, read, sample.used, base, in_memory),
         )
 
     def _reader(self, rows: Rows, weights: FloatArray) -> Callable[[Sequence[str]], Iterator[Piece]]:

@@ -12,7 +12,10 @@ from crosstally._core.formatting import count, listing, plural
 from crosstally._core.sample import ReplicateWeights
 from crosstally._data import limits
 from crosstally._native.survey import add_totals
-from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, quiet
+
+# A frame's column is copied if it is in pieces or is not of doubles, so only a few are taken at a time.
+_COLUMNS_AT_ONCE = 16
 
 Piece: TypeAlias = tuple[slice | IntArray, Sequence[FloatArray] | FloatArray]
 """Which records some values belong to, and those values, column by column."""
@@ -27,7 +30,7 @@ class StoredWeights(ReplicateWeights):
         read: Makes one pass over some of them.
         used: For each record, whether it is in use.
         base: Each record's full-sample weight, if the columns are multipliers of it.
-        in_memory: A pass gives one piece, in the order of the records, and copies nothing.
+        in_memory: A pass is cheap, and gives one piece in the order of the records.
     """
 
     names: Sequence[str]
@@ -40,13 +43,12 @@ class StoredWeights(ReplicateWeights):
         codes = np.full(len(self.used), size, dtype=np.uint32)  # One more cell takes the records not in use.
         codes[self.used] = cells
         totals = np.zeros((len(self.names), size + 1))
-        for records, columns in self.read(self.names):
-            if self.base is None:
-                add_totals(codes[records], list(columns), totals)
-                continue
-            for j, column in enumerate(columns):
-                with np.errstate(invalid="ignore"):
-                    add_totals(codes[records], [column * self.base[records]], totals[j : j + 1])
+        step = _COLUMNS_AT_ONCE if self.in_memory else len(self.names)
+        for start in range(0, len(self.names), step):
+            for records, columns in self.read(self.names[start : start + step]):
+                with quiet():
+                    weights = list(columns) if self.base is None else [each * self.base[records] for each in columns]
+                add_totals(codes[records], weights, totals[start : start + step])
         self._require_finite(totals[:, :size], self.names)
         return np.ascontiguousarray(totals[:, :size])
 
