@@ -151,3 +151,28 @@ def test_generated_weights_are_seeded_and_the_same_however_asked_for(psu):
     weights = np.concatenate(list(sample.replicates.blocks(7)))
     np.testing.assert_allclose(weights @ np.eye(3)[data["a"]], sample.replicates.totals(rows.cells(), 3))
     assert np.allclose((weights / data["w"]).sum(axis=1), 360)
+
+
+def test_each_domain_of_a_stack_has_its_own_degrees_of_freedom():
+    data = clustered(levels=(2, 2))
+    data["g"] = np.where(data["psu"] < 2, 0, data["g"])
+    table = ct.crosstab(data, "a", "b", by="g", design=DESIGN)
+    for estimate in (ct.proportions, lambda each: ct.odds_ratio(each, null=1)):
+        stack, loop = estimate(table), [estimate(table.select("g", g)) for g in (0, 1)]
+        assert [each.df for each in loop] == [18, 6]
+        np.testing.assert_allclose(stack.lower, [each.lower for each in loop])
+        assert repr(stack)
+    np.testing.assert_allclose(stack.test.pvalue, [each.test.pvalue for each in loop])
+
+
+def test_the_bootstrap_says_that_it_misses_later_stages():
+    data = clustered() | {"psus": np.full(360, 5), "rows": np.full(360, 900)}
+    for fpc, cautioned in ((["psus"], False), (["psus", "rows"], True)):
+        table = ct.crosstab(data, "a", "b", design=ct.Design("w", strata="stratum", psu="psu", fpc=fpc))
+        assert ct.independence_test(table, method="bootstrap").has_note("first-stage-only") == cautioned
+
+
+def test_a_covariance_too_large_to_hold_is_refused():
+    rows = np.arange(90_000)
+    with pytest.raises(ValueError, match="90,000 cells is too large"):
+        ct.crosstab({"a": rows % 300, "b": rows // 300}, "a", "b", design=ct.Design())

@@ -20,10 +20,12 @@ class FirstStage:
     Attributes:
         stratum: Each PSU's stratum, numbered from 0.
         fraction: Each stratum's sampling fraction; 1 where it was taken with certainty.
+        has_later_stages: Sampling within the PSUs adds a variance that resampling them does not show.
     """
 
     stratum: IntArray
     fraction: FloatArray
+    has_later_stages: bool = False
 
     def df(self, used: BoolArray) -> int:
         """The PSUs that are used, less the strata that hold one."""
@@ -72,9 +74,12 @@ class Clusters:
     basis: FloatArray
     loadings: Any = None
 
-    def df(self) -> int:
-        weight = self.basis.reshape(len(self.basis), -1).sum(axis=1)
-        return self.stage.df((weight if self.loadings is None else self.loadings @ weight) > 0)
+    def df(self, within: tuple[int, ...] | None = None) -> IntArray:
+        """PSUs less strata, for the whole table, or for each sum over the axes `within` (counted from the end)."""
+        sums = self.basis.sum(axis=within or tuple(range(1, self.basis.ndim)))
+        groups = sums.reshape(len(sums), -1).T
+        dfs = [self.stage.df((each if self.loadings is None else self.loadings @ each) > 0) for each in groups]
+        return np.array(dfs, dtype=np.int64).reshape(sums.shape[1:])
 
     def bootstrap_totals(self, draws: int, seed: int) -> FloatArray:
         """The table's totals `(draws, *shape)` under bootstrap weights."""

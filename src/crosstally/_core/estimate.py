@@ -27,7 +27,7 @@ class Estimate(Result):
         upper: The upper one.
         level: The confidence level.
         comparison: What is compared with what, in the data's labels.
-        df: The degrees of freedom, where the limits use Student's t.
+        df: The degrees of freedom, where the limits use Student's t; an array if a survey's domains differ in them.
         design_effect: For a survey, the variance over that of a simple random sample of the same size.
         test: The test that goes with the estimate, if there is one.
         axes: The labels of the arrays.
@@ -41,7 +41,7 @@ class Estimate(Result):
     upper: Values
     level: float
     comparison: str | None = None
-    df: float | None = None
+    df: Values | None = None
     design_effect: Values | None = None
     test: TestResult | None = None
     axes: tuple[Axis, ...] = ()

@@ -9,7 +9,9 @@ from crosstally._core.arguments import check_level
 from crosstally._core.delta import Statistic, replicate_notes, standard_error
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
+from crosstally._core.result import Values
 from crosstally._core.significance import TestResult
+from crosstally._core.survey import no_df_notes
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, divide, floats, log, quiet
 from crosstally._numerics.tails import critical_value, normal_tail, t_tail
@@ -53,9 +55,9 @@ def wald_estimate(
     value = measure.of(floats(table.counts))
     error = np.where(np.isfinite(value), standard_error(measure, table) if error is None else error, np.nan)
     error = np.where(np.isfinite(error), error, np.nan)
-    df = table._survey.df if table._survey else None
+    df = table._survey.df_within(tuple(range(-measure.ndim, 0))) if table._survey else None
     estimate = measure.on_own_scale(value)
-    notes = (*notes, *replicate_notes(measure, table))
+    notes = (*notes, *replicate_notes(measure, table), *no_df_notes((df == 0) & np.isfinite(value)))
     with quiet():
         half_width = critical_value(level, df) * error
         lower, upper = (np.clip(measure.on_own_scale(value + sign * half_width), *measure.bounds) for sign in (-1, 1))
@@ -105,7 +107,7 @@ def _interval_notes(measure: Measure, value: FloatArray, error: FloatArray) -> t
 
 
 def z_test(
-    z: FloatArray, estimate: Estimate, null: float, alternative: str, method: str, *, df: float | None = None
+    z: FloatArray, estimate: Estimate, null: float, alternative: str, method: str, *, df: Values | None = None
 ) -> TestResult:
     """The test, by a normal statistic (or Student's, given `df`), that an estimate's measure equals `null`."""
     tail = normal_tail(z, alternative) if df is None else t_tail(z, df, alternative)

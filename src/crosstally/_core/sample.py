@@ -11,8 +11,8 @@ from crosstally._core.arguments import DEFAULT_SEED, check_whole
 from crosstally._core.clusters import Clusters, FirstStage
 from crosstally._core.errors import LimitError, SamplingError
 from crosstally._core.formatting import count
-from crosstally._core.notes import Note, note
-from crosstally._core.stages import Stage, cell_deviations, renumber, score_deviations
+from crosstally._core.notes import Note, note, note_where
+from crosstally._core.stages import Stage, cell_deviations, check_covariance_size, renumber, score_deviations
 from crosstally._core.survey import Replicates, Survey
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
 
@@ -150,9 +150,9 @@ class Sample:
         require_bootstrap(self.why_no_bootstrap())
         if self.replicates or self.first_stage is None or self.psu is None:
             return self
-        scheme, drawn = drawn_scheme(draws, seed)
+        scheme, drawn = drawn_scheme(self.first_stage, draws, seed)
         weights = DrawnWeights(scheme, self.first_stage, self.psu, self.weights, seed)
-        return replace(self, replicates=weights, notes=(*self.notes, drawn))
+        return replace(self, replicates=weights, notes=(*self.notes, *drawn))
 
 
 def why_no_resampling(replicates: Replicates | None, stage: FirstStage | None) -> str | None:
@@ -169,12 +169,17 @@ def require_bootstrap(reason: str | None) -> None:
         raise SamplingError(f'there is no bootstrap here: {reason}. Use method="rao-scott-f" or "mixture"')
 
 
-def drawn_scheme(draws: int | None, seed: int) -> tuple[Replicates, Note]:
+def drawn_scheme(stage: FirstStage, draws: int | None, seed: int) -> tuple[Replicates, tuple[Note, ...]]:
     """The scheme of bootstrap weights that we draw, and the note that says so."""
     size = DEFAULT_DRAWS if draws is None else check_whole("draws", draws, least=2)
     check_replicate_cells(size, 1)
     message = f"{count(size)} Rao-Wu-Yue bootstrap weights were drawn (seed {check_whole('seed', seed, least=0)})."
-    return Replicates(np.empty((size, 0)), np.full(size, 1 / size)), note("bootstrap-drawn", message, "info")
+    partial = (
+        "The bootstrap resamples only PSUs, and misses the variance of the later stages. Where many of the PSUs were "
+        "sampled it is too small; leave out the fpc for a conservative answer, or use the Rao-Scott F test."
+    )
+    notes = (note("bootstrap-drawn", message, "info"), *note_where(stage.has_later_stages, "first-stage-only", partial))
+    return Replicates(np.empty((size, 0)), np.full(size, 1 / size)), notes
 
 
 def check_replicate_cells(replicates: int, cells: int) -> None:
@@ -188,6 +193,7 @@ def check_replicate_cells(replicates: int, cells: int) -> None:
 def _clusters(stage: FirstStage, psu: IntArray, cells: IntArray, size: int, weights: FloatArray) -> Clusters:
     units = len(stage.stratum)
     occupied, codes = renumber(cells, size)
+    check_covariance_size(min(units, len(occupied)), size)
     if units <= len(occupied) or units * size <= min(len(cells), 1 << 22):
         return Clusters(stage, floats(np.bincount(psu * size + cells, weights, units * size)).reshape(units, size))
     from scipy import sparse

@@ -71,14 +71,17 @@ def cell_deviations(
     """
     occupied, codes = renumber(cells, size)
     width = len(occupied)
-    most = min(sum(len(stage.group) for stage in stages), 2 * width)
-    if most * size > MAX_DEVIATIONS:
-        raise LimitError(f"the covariance of {count(size)} cells is too large to hold; merge levels, or use where=")
+    check_covariance_size(min(sum(len(stage.group) for stage in stages), 2 * width), size)
     blocks = (block for stage in stages for block in _cell_blocks(stage, records, codes, width, weights, scatter))
     narrow = _compress(blocks, width)
     deviations = np.zeros((len(narrow), size))
     deviations[:, occupied] = narrow
     return deviations
+
+
+def check_covariance_size(rows: int, cells: int) -> None:
+    if rows * cells > MAX_DEVIATIONS:
+        raise LimitError(f"the covariance of {count(cells)} cells is too large to hold; merge levels, or use where=")
 
 
 def renumber(codes: IntArray, size: int) -> tuple[IntArray, IntArray]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from crosstally._core.clusters import Clusters
 from crosstally._core.formatting import count
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note, note, note_where
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, divide, floats
 
 
@@ -62,6 +62,13 @@ def dropped_notes(lost: BoolArray) -> tuple[Note, ...]:
     return (note("replicates-dropped", message, count=dropped),)
 
 
+def no_df_notes(applies: ArrayLike) -> tuple[Note, ...]:
+    message = (
+        "There is no interval where the design leaves no degree of freedom: no stratum has two PSUs in the domain."
+    )
+    return note_where(applies, "undefined-interval", message)
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """The sampling error of a table's weighted totals, by linearisation or by replication.
@@ -87,6 +94,13 @@ class Survey:
     description: str = ""
     weighting_effect: float | None = None
 
+    def df_within(self, axes: tuple[int, ...]) -> float | FloatArray:
+        """The degrees of freedom of each domain that is a sum over these last axes; one number if they agree."""
+        if not (self.clusters and self.df_counted) or len(axes) == self.sample_counts.ndim:
+            return self.df
+        dfs, occupied = floats(self.clusters.df(axes)), self.sample_counts.sum(axis=axes) > 0
+        return self.df if (dfs[occupied] == self.df).all() else dfs
+
     def map_cells(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Survey":
         """The survey after a linear change of the cells. `change` acts on an array's last axes."""
         sample_counts = change(self.sample_counts)
@@ -95,7 +109,7 @@ class Survey:
         return replace(
             self,
             sample_counts=sample_counts,
-            df=clusters.df() if clusters and narrowed and self.df_counted else self.df,
+            df=int(clusters.df()) if clusters and narrowed and self.df_counted else self.df,
             deviations=None if self.deviations is None else change(self.deviations),
             replicates=self.replicates and replace(self.replicates, totals=change(self.replicates.totals)),
             clusters=clusters,

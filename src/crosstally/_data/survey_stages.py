@@ -58,7 +58,7 @@ def with_stages(sample: Sample, rows: Rows, dataset: Dataset, design: Design) ->
         description=_description(top, len(stages), bool(corrections)),
         notes=(*sample.notes, *notes, *_weights_only_notes(design)),
         stages=tuple(stages),
-        first_stage=None if summed else first,
+        first_stage=None if summed else replace(first, has_later_stages=any(s.factors.any() for s in stages[1:])),
         psu=psu,
     )
     if design.bootstrap is None:

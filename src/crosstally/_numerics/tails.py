@@ -1,7 +1,7 @@
 """Upper tails and quantiles of the reference distributions. A tail's logarithm stays finite where it underflows."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,11 +107,16 @@ def beta_lower_tail(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Tail:
     return Tail(p, log_p)
 
 
-def critical_value(level: float, df: float | None = None) -> float:
+@overload
+def critical_value(level: float, df: float | None = None) -> float: ...
+@overload
+def critical_value(level: float, df: FloatArray) -> FloatArray: ...
+def critical_value(level: float, df: float | FloatArray | None = None) -> float | FloatArray:
     """The multiple of a standard error that gives a two-sided interval: normal, or Student's if `df` is given."""
-    if df is None or np.isinf(df):
+    if df is None or np.isinf(df).all():
         return -float(special.ndtri((1 - level) / 2))
-    return -float(special.stdtrit(df, (1 - level) / 2))
+    multiple = floats(-special.stdtrit(df, (1 - level) / 2))
+    return multiple if multiple.ndim else float(multiple)
 
 
 def chi2_quantile(level: ArrayLike, df: ArrayLike) -> FloatArray:

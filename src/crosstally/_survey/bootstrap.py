@@ -43,10 +43,10 @@ def with_bootstrap(table: Table, draws: int | None = None, seed: int = DEFAULT_S
         if survey.replicates and draws not in (None, own := len(survey.replicates.factors)):
             raise InputError(f"draws is {quote(draws)}, but the table has its own {count(own)} replicates")
         return table
-    scheme, drawn = drawn_scheme(draws, seed)
+    scheme, drawn = drawn_scheme(survey.clusters.stage, draws, seed)
     check_replicate_cells(len(scheme.factors), table.counts.size)
     replicates = replace(scheme, totals=survey.clusters.bootstrap_totals(len(scheme.factors), int(seed)))
-    return table._replace(_survey=replace(survey, deviations=None, replicates=replicates), notes=(*table.notes, drawn))
+    return table._replace(_survey=replace(survey, deviations=None, replicates=replicates), notes=(*table.notes, *drawn))
 
 
 @dataclass(frozen=True, eq=False)

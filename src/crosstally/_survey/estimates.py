@@ -8,6 +8,8 @@ from scipy import special
 from crosstally._core import formatting
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
+from crosstally._core.result import Values
+from crosstally._core.survey import no_df_notes
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats, quiet
 from crosstally._numerics.binomial import Limits, binomial_limits
@@ -43,7 +45,9 @@ class SurveyEstimate(Estimate):
     weighting_effect: float | None = None
 
     def _facts(self) -> list[tuple[str, str]]:
-        sample = f"{formatting.plural(self.n, 'row')}, {formatting.number(self.df)} design df"
+        dfs = np.asarray(self.df)
+        df = formatting.interval(dfs.min(), dfs.max()) if dfs.ndim else formatting.number(dfs)
+        sample = f"{formatting.plural(self.n, 'row')}, {df} design df"
         return [*super()._facts(), ("Sample", sample)]
 
 
@@ -54,7 +58,9 @@ def survey_proportions(table: Table, within: tuple[int, ...], method: str, level
     spread, notes = share_deviations(table, within)
     se = _standard_errors(spread, shares)
     effects = divide(se**2 * n, shares * (1 - shares), at_zero=np.nan)
-    lower, upper = _limits(shares, se, floats(n), survey.df, level, method)
+    df = survey.df_within(within)
+    df = np.expand_dims(df, within) if np.ndim(df) else df
+    lower, upper = _limits(shares, se, floats(n), df, level, method)
     extreme = (shares == 0) | (shares == 1)
     if method in ("logit", "wald"):
         message = f'A proportion of 0 or 1 has no {INTERVAL_NAMES[method]} interval; use method="korn-graubard".'
@@ -68,14 +74,18 @@ def survey_proportions(table: Table, within: tuple[int, ...], method: str, level
         lower=lower,
         upper=upper,
         level=level,
-        df=survey.df,
+        df=np.broadcast_to(df, shares.shape) if np.ndim(df) else df,
         design_effect=effects,
         effective_size=divide(n, effects),
         n=int(table.n),
         sample_counts=survey.sample_counts,
         weighting_effect=survey.weighting_effect,
         axes=table.axes,
-        notes=(*table.notes, *notes, *_error_notes(survey.df, bool(((se == 0) & ~extreme).any()))),
+        notes=(
+            *table.notes,
+            *notes,
+            *_error_notes(bool(((df == 0) & (n > 0)).any()), bool(((se == 0) & ~extreme).any())),
+        ),
     )
 
 
@@ -99,7 +109,7 @@ def survey_totals(table: Table, level: float) -> SurveyEstimate:
         sample_counts=survey.sample_counts,
         weighting_effect=survey.weighting_effect,
         axes=table.axes,
-        notes=(*table.notes, *_error_notes(survey.df, bool((se == 0).any()))),
+        notes=(*table.notes, *_error_notes(survey.df == 0, bool((se == 0).any()))),
     )
 
 
@@ -108,7 +118,7 @@ def _standard_errors(deviations: FloatArray, estimates: FloatArray) -> FloatArra
     return np.where(se <= _ROUNDING * estimates, 0.0, se)
 
 
-def _limits(p: FloatArray, se: FloatArray, n: FloatArray, df: float, level: float, method: str) -> Limits:
+def _limits(p: FloatArray, se: FloatArray, n: FloatArray, df: Values, level: float, method: str) -> Limits:
     t = critical_value(level, df)
     with quiet():
         if method == "logit":
@@ -119,15 +129,11 @@ def _limits(p: FloatArray, se: FloatArray, n: FloatArray, df: float, level: floa
             return np.clip(p - half_width, 0, 1), np.clip(p + half_width, 0, 1)
         # Clopper and Pearson's limits for the effective sample size (Korn and Graubard 1998).
         size = np.where((se == 0) | (p == 0) | (p == 1), n, p * (1 - p) / se**2)
-        size = size * np.square(special.stdtrit(n - 1, (1 - level) / 2) / t)
+        size = size * np.square(critical_value(level, n - 1) / t)
         size = np.minimum(size, n) if method == "korn-graubard-capped" else size
         return binomial_limits(size * p, size, level, "exact")
 
 
-def _error_notes(df: float, no_variance: bool) -> tuple[Note, ...]:
-    no_df = "There is no interval: the design leaves no degree of freedom, as no stratum has two PSUs in the domain."
+def _error_notes(no_df: bool, no_variance: bool) -> tuple[Note, ...]:
     zero = "A standard error is 0: the cell is empty, or the design fixes it, or it lies in a single PSU."
-    return (
-        *note_where(df == 0, "undefined-interval", no_df, "void"),
-        *note_where(no_variance, "zero-standard-error", zero),
-    )
+    return (*no_df_notes(no_df), *note_where(no_variance, "zero-standard-error", zero))
