@@ -176,7 +176,8 @@ double log_odds_ratio_quantile(const Cells& a, double log_sf) {
         }
         const double residual = tail.log_sf - log_sf, newton = residual / tail.hazard;
         const double halley = newton * (tail.slope / tail.hazard + tail.hazard) / 2;
-        const double next = x + (std::abs(halley) < 0.5 ? newton / (1 + halley) : newton);
+        // Far from the root, Halley's correction is the rounding noise of a difference.
+        const double next = x + (std::abs(halley) < 0.5 && std::abs(residual) < 100 ? newton / (1 + halley) : newton);
         if (std::abs(residual) < 1e-5 || std::abs(next - x) <= 1e-15 * std::abs(x)) return next;
         x = next;
     }

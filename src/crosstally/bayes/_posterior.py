@@ -303,8 +303,8 @@ class Posterior(Result):
 
 def show_probability(p: float) -> formatting.Formatted:
     """A posterior probability, which is never rounded to certainty."""
-    if 0.9999 < p <= 1:
-        return formatting.Formatted(">0.9999", p)
+    if p == 0 or 0.9999 < p <= 1:
+        return formatting.Formatted(">0.9999" if p else "<0.0001", p)
     return formatting.number(p, 4) if p > 0.99 else formatting.pvalue(p)
 
 

@@ -17,7 +17,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
 _NODES, _WEIGHTS = legendre.leggauss(12)
 _LARGEST_RISE = 4.0
 _FARTHEST = 60.0
-_MOST_PANELS = 400
+_MOST_PANELS = 200
 
 
 class Tabulated(Distribution):

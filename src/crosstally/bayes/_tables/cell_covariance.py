@@ -33,7 +33,9 @@ class CellCovarianceModel(WeightedModel):
         log_odds_ratio = (_SIGNS * np.log(self.counts + self.weights + 0.5)).sum()
         start = floats([np.log(rows[0] / rows[1]), np.log(columns[0] / columns[1]), log_odds_ratio])
         step = 0.5 / np.sqrt(rows.sum() + columns.sum() + self.weights.sum())
-        super().__init__(problem, find_peak(by_differences(self.log_density, 3, step), start))
+        super().__init__(
+            problem, find_peak(by_differences(self.log_density, 3, step), start, tolerance=step / 5, widest=5.0)
+        )
 
     def log_cells(self, points: FloatArray) -> FloatArray:
         return log_cells_with_odds_ratio(*_log_margins(points), points[:, 2])

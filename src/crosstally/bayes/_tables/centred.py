@@ -8,24 +8,31 @@ from math import prod
 import numpy as np
 from scipy import special
 
+from crosstally._core.errors import InputError, LimitError
 from crosstally._numerics.arrays import FloatArray, floats, quiet
 from crosstally._numerics.log_mass import log_multisets
 from crosstally.bayes._tables.integration import (
+    Peak,
     Rule,
     by_differences,
+    distinct_peaks,
     find_peak,
     importance_rule,
     product_rule,
+    share_of_peak,
 )
 from crosstally.bayes._tables.mixtures import MixtureModel
 from crosstally.bayes._tables.model import Problem
 
 _MOST_CELL_NODES = 12_000_000
+_MOST_LOGITS = 40
 _LEAST_LOG_ALPHA = -150.0
 
 
 def near_independence(problem: Problem) -> MixtureModel:
     problem.require_two_way()
+    if min(problem.cell_shape) < 2:
+        raise InputError(f"{problem.name} needs at least two rows and two columns")
     margins = [
         problem.parameter(name, (size,)) for name, size in zip(("rows", "columns"), problem.cell_shape, strict=True)
     ]
@@ -68,28 +75,44 @@ class _Centred:
         self.counts, self.concentration = problem.counts, problem.prior.parameters["concentration"]
 
     def model(self) -> MixtureModel:
-        size = len(self.rows) + len(self.columns) - 2
-        rule = None if self.counts.shape == (2, 2) else self._polynomial_rule()
-        method = "quadrature"
-        if rule is None:
-            step = 0.05 / np.sqrt(1 + min(self.concentration, self.counts.sum()) + self.rows.sum() + self.columns.sum())
-            margins = (self.counts.sum(axis=1) + self.rows, self.counts.sum(axis=0) + self.columns)
-            start = np.concatenate([np.log(each[:-1] / each[-1]) for each in margins])
-            peak = find_peak(by_differences(self._log_density, size, step), start)
-            logits = product_rule(self._log_density, peak) if size <= 3 else None
-            if logits is None:
-                draws = min(self.problem.draws, _MOST_CELL_NODES // (2 * self.counts.size))
-                logits, method = (
-                    importance_rule(self._log_density, peak, draws, self.problem.seed),
-                    "importance-sampling",
-                )
-            rule = self._as_alpha(logits)
+        exact = None if self.counts.shape == (2, 2) else self._polynomial_rule()
+        rule, method = (exact, "quadrature") if exact else self._rule_around_peaks()
         # Near an empty cell's margin of 0, the posterior density of that margin is a power of it.
         filled = self.counts > 0
         powers = np.minimum.outer(self.rows + filled.sum(axis=1), self.columns + filled.sum(axis=0))
         model = MixtureModel(self.problem, rule, np.where(filled, np.inf, powers))
         model.method = method
         return model
+
+    def _rule_around_peaks(self) -> tuple[Rule, str]:
+        peaks = self._peaks()
+        parts = [(share_of_peak(self._log_density, peak, peaks), peak) for peak in peaks]
+        rules = [rule for part in parts if len(peaks[0].mode) <= 3 and (rule := product_rule(*part))]
+        if len(rules) == len(parts):
+            return self._as_alpha(Rule.joined(rules)), "quadrature"
+        proposals = min(max(2 * self.problem.draws, 50_000), _MOST_CELL_NODES // (4 * self.counts.size)) // len(parts)
+        rules = [importance_rule(*part, proposals, self.problem.seed + k) for k, part in enumerate(parts)]
+        return self._as_alpha(Rule.joined(rules)), "importance-sampling"
+
+    def _peaks(self) -> list[Peak]:
+        """Where the table is far from the prior's centre, the margins may follow any one of its large cells."""
+        counts, size = self.counts, len(self.rows) + len(self.columns) - 2
+        if size > _MOST_LOGITS:
+            raise LimitError(
+                f"{self.problem.name} takes at most {_MOST_LOGITS + 2} rows and columns in all, not {size + 2}"
+            )
+        step = 0.05 / np.sqrt(1 + min(self.concentration, counts.sum()) + self.rows.sum() + self.columns.sum())
+        objective, peaks = by_differences(self._log_density, size, step), []
+        largest = zip(*np.unravel_index(np.argsort(-counts, axis=None)[:8], counts.shape), strict=True)
+        for rows, columns in [
+            (counts.sum(axis=1), counts.sum(axis=0)),
+            *((counts[:, j], counts[i]) for i, j in largest),
+        ]:
+            start = np.concatenate(
+                [np.log(each[:-1] / each[-1]) for each in (rows + self.rows, columns + self.columns)]
+            )
+            peaks.append(find_peak(objective, start, tolerance=step, widest=3.0))
+        return distinct_peaks(self._log_density, peaks)
 
     def _log_margins(self, logits: FloatArray) -> list[FloatArray]:
         parts = np.split(logits, [len(self.rows) - 1], axis=1)

@@ -10,7 +10,7 @@ from crosstally._numerics.newton import maximize_batch
 from crosstally.bayes._distributions.base import Distribution
 from crosstally.bayes._distributions.tabulated import Tabulated
 from crosstally.bayes._tables.exact import ODDS_RATIO, Effect
-from crosstally.bayes._tables.integration import find_peak, stretched
+from crosstally.bayes._tables.integration import Peak, find_peak, product_rule
 from crosstally.bayes._tables.model import Problem
 from crosstally.bayes._tables.weighted import WeightedModel
 
@@ -57,7 +57,7 @@ class LogisticNormalModel(WeightedModel):
         sign = 1 if comparison.baseline != comparison.event else -1
         centre, spread = float(_CONTRAST @ self.peak.mode), np.linalg.norm(_CONTRAST @ self.peak.root)
         noise = 1e-15 * self.counts.sum()
-        found = Tabulated(lambda x: self._log_marginal(sign * x), sign * centre, float(spread), tolerance=1e-9 + noise)
+        found = Tabulated(lambda x: self._log_marginal(sign * x), sign * centre, float(spread), tolerance=1e-8 + noise)
         found.log_concave = True
         return found
 
@@ -75,17 +75,13 @@ class LogisticNormalModel(WeightedModel):
         return floats([self._log_plane_integral(*each) for each in zip(centres, peaks.information, strict=True)])
 
     def _log_plane_integral(self, centre: FloatArray, information: FloatArray) -> float:
-        root = np.linalg.inv(np.linalg.cholesky(information))
-        for step in 0.5 ** np.arange(2, 7):
-            z, log_stretch = stretched(np.arange(-8, 8 + step / 2, step))
-            across, down = z[:, None, None] * (root @ _LEVEL_DIRECTIONS)[0], z[:, None] * (root @ _LEVEL_DIRECTIONS)[1]
-            heights = self.log_density(centre + across + down) + log_stretch[:, None] + log_stretch
-            fine, coarse = special.logsumexp(heights), special.logsumexp(heights[::2, ::2]) + np.log(4)
-            if abs(fine - coarse) < 1e-6 + 1e-14 * abs(fine):
-                return float(fine + np.log(step**2 * root[0, 0] * root[1, 1]))
-        raise ConvergenceError(
-            'the logistic-normal prior is too diffuse for this table to be integrated; use method="simulation"'
-        )
+        peak = Peak(np.zeros(2), floats(np.linalg.inv(np.linalg.cholesky(information)).T))
+        rule = product_rule(lambda moves: self.log_density(centre + moves @ _LEVEL_DIRECTIONS), peak, 1e-6)
+        if rule is None:
+            raise ConvergenceError(
+                'the logistic-normal prior is too diffuse for this table to be integrated; use method="simulation"'
+            )
+        return rule.log_total
 
 
 def _log_ratio_moments(problem: Problem) -> tuple[FloatArray, FloatArray]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from crosstally._core.errors import LimitError
-from crosstally._core.notes import Note
+from crosstally._core.notes import Note, note
 from crosstally._core.reference import Comparison
 from crosstally._numerics.arrays import FloatArray, floats
 from crosstally._numerics.log_mass import log_multisets
@@ -47,6 +47,9 @@ class MixtureModel(Model):
     def __init__(self, problem: Problem, rule: Rule, cell_orders: FloatArray | None = None) -> None:
         self.problem, self.rule, self.cell_orders = problem, rule, cell_orders
         self.alpha, self.weights = rule.points + problem.counts, np.exp(rule.log_weights)
+        if self.weights @ (self.alpha < _LEAST_ALPHA).any(axis=problem.cell_axes) > 1e-4:
+            message = "The data leave this prior almost improper: a limit beyond 1e5 on the log scale means no limit."
+            self.notes = (note("diffuse-posterior", message),)
 
     def simulation(self) -> tuple[float, tuple[Note, ...]]:
         if self.method != "importance-sampling":

@@ -32,7 +32,7 @@ class WeightedModel(Model):
 
     @cached_property
     def _pool(self) -> Rule:
-        return importance_rule(self.log_density, self.peak, self.problem.draws, self.problem.seed)
+        return importance_rule(self.log_density, self.peak, max(2 * self.problem.draws, 50_000), self.problem.seed)
 
     @cached_property
     def _rule(self) -> Rule:
