@@ -7,8 +7,9 @@ if TYPE_CHECKING:
     from crosstally.bayes._posterior import Posterior
     from crosstally.bayes._prior import Prior
     from crosstally.bayes._tables.effects import odds_ratio, relative_risk, risk_difference
+    from crosstally.bayes._tables.table import table
 
-__all__ = ["Posterior", "Prior", "odds_ratio", "relative_risk", "risk_difference"]
+__all__ = ["Posterior", "Prior", "odds_ratio", "relative_risk", "risk_difference", "table"]
 
 _HOMES = {
     "Posterior": "_posterior",
@@ -16,6 +17,7 @@ _HOMES = {
     "odds_ratio": "_tables.effects",
     "relative_risk": "_tables.effects",
     "risk_difference": "_tables.effects",
+    "table": "_tables.table",
 }
 
 

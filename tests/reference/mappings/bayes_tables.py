@@ -183,8 +183,3 @@ def independence_2x2(given, keys):
         return (
             found | {"se": woolf.log_se} | {key: np.log(getattr(woolf, key)) for key in ("estimate", "lower", "upper")}
         )
-
-
-@answers("pearson_gof")
-def pearson_gof(given, keys):
-    return ct.goodness_of_fit(given["counts"], given["p"], method="asymptotic").to_dict()
