@@ -73,6 +73,8 @@ def test_symmetric_quasi_independence_is_symmetry_and_the_intraclass_model():
     )
     assert whole.deviance == pytest.approx(symmetry.deviance + folded.deviance)
     assert folded.has_note("pairs-folded")
+    one_side = ct.loglinear(EYES + EYES.T, "intraclass", excluded=np.tri(4, dtype=bool))
+    assert one_side.deviance == pytest.approx(folded.deviance)
     assert ct.loglinear(EYES + EYES.T, "intraclass").has_note("mirrored-table")
 
 

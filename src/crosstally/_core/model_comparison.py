@@ -224,7 +224,7 @@ def _nesting_order(fits: Mapping[str, ComparableFit]) -> list[str]:
         if (smaller, larger) not in within:
             raise InputError(
                 f"{quote(larger)} and {quote(smaller)} are not nested: neither is a special case of the other, so no "
-                "test compares them; compare their AIC and BIC with nested=False"
+                "test compares them; compare their AIC and BIC with nested=False (--not-nested)"
             )
     return order
 

@@ -132,9 +132,10 @@ def _quasi_independence(table: Table) -> Problem:
     notes: tuple[Note, ...] = ()
     if not table.excluded.any():
         try:
-            table = Table(square(table, "quasi-independence"), excluded="diagonal")
+            table = square(table, "quasi-independence")
         except InputError as error:
             raise InputError(f"{error}; or name the cells to leave out with excluded= (--exclude)") from None
+        table = Table(table, excluded=np.eye(table.shape[-1], dtype=bool))
         notes = (note("diagonal-excluded", "No cell was excluded, so the diagonal is set aside.", "info"),)
     return Problem(table, QuasiIndependence("quasi-independence", table.axes[-2:]), notes=notes)
 
@@ -144,7 +145,10 @@ def _gravity(table: Table, distance: Any) -> Problem:
         raise InputError("the gravity model needs distance=, with a number for each cell")
     axes = table.axes[-2:]
     used = np.asarray((~table.excluded).reshape(-1, *table.shape[-2:]).any(axis=0))
-    values = positive_values(cell_values(distance, axes, "distance"), used, axes, "distance")
+    given = cell_values(distance, table.axes, "distance").reshape(-1, *used.shape)
+    if (np.fmin.reduce(given) < np.fmax.reduce(given)).any():
+        raise InputError("distance must be the same in each table of a stack")
+    values = positive_values(np.fmax.reduce(given), used, axes, "distance")
     return Problem(table, Association("gravity", axes, -log(values), "distance exponent"))
 
 
@@ -180,7 +184,9 @@ def _unordered(given: Table, name: str, weights: Any) -> Problem:
     keep = upper if name == "intraclass" else ~upper.T
 
     def fold(cells: Any) -> Any:
-        return np.triu(cells) + np.triu(cells.swapaxes(-1, -2), 1)
+        if above and below:
+            return np.triu(cells) + np.triu(cells.swapaxes(-1, -2), 1)
+        return np.triu(cells.swapaxes(-1, -2) if flip else cells)
 
     folded = table._replace(_excluded=None)._map_cells(fold, table.axes)
     folded = folded._replace(_excluded=read_only(~(included & keep)))

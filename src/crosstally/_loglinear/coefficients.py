@@ -14,7 +14,7 @@ from crosstally._numerics.arrays import BoolArray, FloatArray, floats
 from crosstally._numerics.support import find_separation
 from crosstally._survey.design_effects import total_deviations
 
-_BLOCK = 500
+_BLOCK = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,9 @@ class Coefficients:
         if (logs[used] < np.inf).all():
             shares[used] = np.exp(logs[used] - logs[used].max())
             shares /= shares[used].sum()
-        return shares, effects.toarray() - np.nan_to_num(shares) @ effects
+        gradient = floats(effects.toarray())
+        gradient -= np.nan_to_num(shares) @ effects
+        return shares, gradient
 
     def gradient_of_sum(self, cells: Any) -> FloatArray:
         """The gradient of sums of fitted counts; `cells` is a sparse matrix with a row of indicators for each."""

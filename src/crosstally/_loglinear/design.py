@@ -49,7 +49,7 @@ class Design:
 
     def random_member(self, rng: np.random.Generator) -> FloatArray:
         """A log table of the model that lies in no smaller one, with probability 1."""
-        sizes = np.sqrt(self.matrix.power(2).sum(axis=0) / np.maximum((self.matrix != 0).sum(axis=0), 1))
+        sizes = np.sqrt(divide(*_column_sizes(self.matrix), at_zero=0.0))
         member = floats(self.matrix @ divide(rng.normal(size=len(sizes)), sizes, at_zero=0.0))
         return member if self.groups is None else member + rng.normal(size=self.groups.max() + 1)[self.groups]
 
@@ -98,13 +98,15 @@ class Span:
     def information(self, weights: FloatArray) -> FloatArray:
         """X'WX of the coded columns, after the groups are taken out."""
         total = _gram(self.rows, weights)
-        return total if self.groups is None else total - _gram(self.group_means(weights), self.totals(weights))
+        if self.groups is not None:
+            total -= _gram(self.group_means(weights), self.totals(weights))
+        return total
 
     @cached_property
     def _basis(self) -> tuple[IntArray, FloatArray, FloatArray]:
         """Independent columns, the null space in units of each column's typical entry, and those units."""
         size = self.rows.shape[1]
-        squares, filled = floats(self.rows.power(2).sum(axis=0)), floats((self.rows != 0).sum(axis=0))
+        squares, filled = _column_sizes(self.rows)
         lengths = np.sqrt(np.where(squares > 0, squares, 1.0))
         units = lengths / np.sqrt(np.maximum(filled, 1))
         gram = self.information(np.ones(self.rows.shape[0]))
@@ -158,7 +160,9 @@ class Projection:
         self.span = span
         self.weights = weights
         kept = span.kept
-        information = span.information(weights)[np.ix_(kept, kept)]
+        information = span.information(weights)
+        if len(kept) < len(information):
+            information = information[np.ix_(kept, kept)]
         self._factor = linalg.cho_factor(information.T, overwrite_a=True)
 
     def solve(self, scores: FloatArray) -> FloatArray:
@@ -224,12 +228,24 @@ def independent_rows(rows: FloatArray) -> BoolArray:
     return chosen
 
 
+def _column_sizes(rows: Any) -> tuple[FloatArray, FloatArray]:
+    """The sum of squares of each column, and its number of entries."""
+    size = rows.shape[1]
+    return floats(np.bincount(rows.indices, rows.data**2, size)), floats(np.bincount(rows.indices, minlength=size))
+
+
 def _gram(rows: Any, weights: FloatArray) -> FloatArray:
-    if 20 * rows.nnz > prod(rows.shape) and prod(rows.shape) < 16 * _CHUNK:
-        dense = rows.toarray()
-        dense *= np.sqrt(weights)[:, None]
-        return floats(dense.T @ dense)
-    weighted = sparse.csr_array(
-        (rows.data * np.repeat(weights, np.diff(rows.indptr)), rows.indices, rows.indptr), rows.shape
-    )
-    return floats((rows.T.tocsr() @ weighted).toarray())
+    """X'WX, a block of rows at a time, so that no copy of X is made."""
+    total = np.zeros((rows.shape[1],) * 2)
+    dense = 20 * rows.nnz > prod(rows.shape)
+    step = max(1, _CHUNK // max(rows.shape[1], 1)) if dense else _CHUNK // 4
+    for start in range(0, len(weights), step):
+        block, roots = rows[start : start + step], np.sqrt(weights[start : start + step])
+        if dense:
+            block = block.toarray() * roots[:, None]
+            total += block.T @ block
+        else:
+            block = sparse.diags_array(roots) @ block
+            product = (block.T.tocsr() @ block).tocoo()
+            total[product.row, product.col] += product.data
+    return total

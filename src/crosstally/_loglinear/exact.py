@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crosstally._core import formatting
-from crosstally._core.errors import InputError
+from crosstally._core.errors import InputError, LimitError
 from crosstally._core.notes import note_where
 from crosstally._core.null_distribution import NullDistribution
 from crosstally._core.requirements import subject_counts
@@ -26,6 +26,7 @@ from crosstally._numerics.discrepancy import DISCREPANCIES
 from crosstally._numerics.log_mass import poisson_log_mass
 
 DEFAULT_DRAWS = 9999
+_MAX_CELLS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +53,11 @@ class _Conditional:
     offsets: FloatArray
     statistic: str
 
+    @property
+    def name(self) -> str:
+        """What the terms add up to. Only enumeration gives the constant that makes the first a table's probability."""
+        return "-log Poisson probability" if self.statistic == "probability" else STATISTIC_NAMES[self.statistic]
+
     def terms(self, counts: IntArray, means: Any) -> FloatArray:
         if self.statistic == "probability":
             return -poisson_log_mass(floats(counts), means)
@@ -76,12 +82,7 @@ class _Conditional:
     def simulate(self, draws: int, seed: int) -> tuple[NullDistribution, bool]:
         scores, mixed = simulate(self.counts, self.fitted, self.offsets, self.score, draws, seed)
         observed = self.observed()
-        name = (
-            "minus log probability, up to a constant"
-            if self.statistic == "probability"
-            else STATISTIC_NAMES[self.statistic]
-        )
-        return NullDistribution(name, scores, observed, scores >= observed - tie_tolerance(observed)), mixed
+        return NullDistribution(self.name, scores, observed, scores >= observed - tie_tolerance(observed)), mixed
 
     def null_distribution(self, draws: int, seed: int) -> NullDistribution:
         return self.simulate(draws, seed)[0]
@@ -97,11 +98,13 @@ def exact_test(part: Part, statistic: str, effort: Effort) -> ExactFitTest:
     require_counts(part, "the exact test")
     solution = part.solution
     layout = TwoWayLayout.of(solution, "the exact test", solution.support)
+    if np.count_nonzero(solution.support) > _MAX_CELLS:
+        raise LimitError(f"the exact test takes a model of at most {_MAX_CELLS:,} cells; use the large-sample test")
     arrays = [layout.gather(each) for each in (solution.observed, solution.fitted, solution.offsets())]
     counts, fitted, offsets = (each.T if each.shape[0] < each.shape[1] else each for each in arrays)
     law = _Conditional(counts.astype(np.int64), fitted, offsets, statistic)
     draws = effort.draws or DEFAULT_DRAWS
-    value = np.nan if statistic == "probability" else law.observed()
+    value = law.observed()
     found, mixed = None if part.df else Enumeration(0.0, 0.0, 1.0), True
     if found is None and effort.method != "simulation":
         with suppress(PastLimit):
@@ -120,7 +123,7 @@ def exact_test(part: Part, statistic: str, effort: Effort) -> ExactFitTest:
         method="exact" if found else "simulation",
         title="Exact conditional test of fit" if found else "Monte Carlo conditional test of fit (Besag-Clifford)",
         statistic=value,
-        statistic_name=STATISTIC_NAMES[statistic],
+        statistic_name=STATISTIC_NAMES[statistic] if found else law.name,
         null=null_hypothesis(part, None),
         tables=found.tables if found else None,
         notes=(

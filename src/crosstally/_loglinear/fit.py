@@ -26,9 +26,10 @@ from crosstally._loglinear.interactions import ADJUSTMENTS, Interactions, intera
 from crosstally._loglinear.one_cycle import CycleRatio, cycle_ratio
 from crosstally._loglinear.parameters import parameters
 from crosstally._loglinear.part import Part, cell_labels, over_stack
-from crosstally._loglinear.presentation import fit_blocks
+from crosstally._loglinear.presentation import fit_blocks, fit_methods
 from crosstally._loglinear.residuals import KINDS, residuals
 from crosstally._numerics.arrays import BoolArray, FloatArray, read_only
+from crosstally._survey.design_effects import total_deviations
 
 _Result = TypeVar("_Result", bound=Result)
 _MAX_CELLS_FOR_EXTRAS = 40_000
@@ -215,7 +216,9 @@ class LoglinearFit(Result):
         self._model_summary(), other._model_summary()
         if (self.table.dims, self.table.levels) != (other.table.dims, other.table.levels):
             return "their tables have different variables or levels"
-        if self.table.sampling != other.table.sampling:
+        if self.table.sampling != other.table.sampling or (
+            self.table._survey and not np.array_equal(total_deviations(self.table), total_deviations(other.table))
+        ):
             return "their tables were sampled differently"
         shared = ~(self.table.excluded | other.table.excluded)
         same = shared.any() and np.allclose(self.observed[shared], other.observed[shared], rtol=1e-12, atol=0)
@@ -232,6 +235,9 @@ class LoglinearFit(Result):
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:
         return fit_blocks(self, max_rows)
+
+    def _methods(self) -> str:
+        return fit_methods(self)
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         values = {"observed": self.observed, "fitted": self.fitted, "residual": self.residuals()}

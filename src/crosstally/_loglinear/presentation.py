@@ -11,7 +11,9 @@ from crosstally._core.document import Block, Facts, Grid, Heading, NoteList, Par
 from crosstally._core.result import long_grid
 from crosstally._core.table import Table
 from crosstally._core.table_display import EXCLUDED, cross_grid
+from crosstally._loglinear.catalogue import MODELS
 from crosstally._loglinear.chi_square import SYMBOLS, chi_square_test
+from crosstally._loglinear.hand_methods import TITLES
 from crosstally._numerics.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -27,6 +29,21 @@ def fit_blocks(fit: "LoglinearFit", max_rows: int | None) -> list[Block]:
     return [Heading(fit.title), *summary, cells, NoteList(fit.notes)]
 
 
+def fit_methods(fit: "LoglinearFit") -> str:
+    """Sentences for the methods paragraph."""
+    table, model = fit.table, fit.model if fit.model in MODELS else f'"{fit.model}"'
+    subjects = f"{formatting.listing(table.dims, most=20)} for {formatting.plural(table.n, 'observation')}"
+    weighted = ", with survey weights" if table.sampling == "survey" else ""
+    sentences = [
+        f"We fitted the log-linear model {model} to the table of {subjects}, by {TITLES[str(fit.method)]}{weighted}."
+    ]
+    if table.excluded.any():
+        sentences.append(f"It left out {formatting.plural(int(table.excluded.sum()), 'cell')}.")
+    if fit.boundary.any():
+        sentences.append("Cells whose fit is exactly 0 were not counted in the degrees of freedom.")
+    return "\n".join([*sentences, f"Its fit was judged by this test: {fit._test.title}."])
+
+
 def cell_grid(
     table: Table, values: FloatArray, write: Callable[[Any], str], caption: str, max_rows: int | None
 ) -> Block:
@@ -39,7 +56,7 @@ def cell_grid(
 
 def _summary(fit: "LoglinearFit") -> list[Block]:
     part = fit._parts[0]
-    cells = formatting.plural(int(np.count_nonzero(part.solution.cells)), "cell")
+    cells = formatting.count(np.count_nonzero(part.solution.cells))
     pieces = f", in {len(fit.components)} components" if len(fit.components) > 1 else ""
     nominal = f" (nominal {part.df_nominal})" if part.df != part.df_nominal else ""
     criteria = {"AIC": fit.aic, "BIC": fit.bic, "D": fit.discrepancy}
@@ -56,6 +73,8 @@ def _summary(fit: "LoglinearFit") -> list[Block]:
         [SYMBOLS[str(test.method)], formatting.number(test.statistic), formatting.pvalue(test.pvalue, test.log_pvalue)]
         for test in tests
     ]
+    if fit._test.method not in SYMBOLS:
+        facts += [("Test", fit._test.title), *fit._test._facts()[1:]]
     return [Facts([fact for fact in facts if fact[1]]), Grid(["statistic", "value", "p"], rows)]
 
 

@@ -73,25 +73,30 @@ def _shares(solution: Solution, baselines: Sequence[int]) -> Reading:
     return Reading("Shares of the levels", design, [label(level) for level in axis.levels], compute)
 
 
-def _split(fit: Coefficients, axis: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The product form as shares along one axis times totals along the other, each with the gradient of its log."""
+def _split(fit: Coefficients, axis: int) -> tuple[FloatArray, FloatArray]:
+    """The row factors and then the column factors, those along `axis` summing to 1, and the gradient of their logs."""
     cells = fit.solution.cells
     numbers = np.moveaxis(np.arange(cells.size).reshape(cells.shape), axis, 0)
-    shares, share_slopes = fit.shares(fit.matrix[numbers[:, 0]], np.asarray(cells.any(axis=1 - axis)))
-    top = int(np.argmax(np.nan_to_num(shares)))
+    values, slopes = np.zeros(sum(cells.shape)), np.zeros((sum(cells.shape), fit.matrix.shape[1]))
+    shared, other = (slice(len(cells)), slice(len(cells), None))[:: -1 if axis else 1]
+    values[shared], slopes[shared] = fit.shares(fit.matrix[numbers[:, 0]], np.asarray(cells.any(axis=1 - axis)))
+    top = int(np.argmax(np.nan_to_num(values[shared])))
     line = fit.matrix[numbers[top]]
-    return shares, share_slopes, np.exp(fit.of(line)) / shares[top], line.toarray() - share_slopes[top]
+    values[other] = np.exp(fit.of(line)) / values[shared][top]
+    line.toarray(out=slopes[other])
+    slopes[other] -= slopes[shared][top]
+    return values, slopes
 
 
 def _factors(solution: Solution, baselines: Sequence[int]) -> Reading:
+    rows, columns = solution.model.shape
+
     def compute(fit: Coefficients) -> Quantities:
-        p, p_slopes, totals, q_slopes = _split(fit, 0)
+        values, slopes = _split(fit, 0)
         n = fit.solution.fitted.sum()
-        q_slopes -= fit.solution.fitted.ravel() @ fit.matrix / n
-        values = np.concatenate([p, totals / n])
-        return Quantities(
-            values, _times(values, np.vstack([p_slopes, q_slopes])), [*["logit"] * len(p), *["log"] * len(totals)]
-        )
+        values[rows:] /= n
+        slopes[rows:] -= fit.solution.fitted.ravel() @ fit.matrix / n
+        return Quantities(values, _times(values, slopes), ["logit"] * rows + ["log"] * columns)
 
     names = [level_name(axis, i) for axis in solution.model.axes for i in range(len(axis))]
     return Reading("Row and column factors", solution.model.named_design(baselines)[0], names, compute)
@@ -106,19 +111,17 @@ def _mover_stayer(solution: Solution, baselines: Sequence[int]) -> Reading:
         )
     if not solution.observed.trace() and solution.observed.any():
         raise InputError("the mover-stayer model needs the counts of those who stayed, but the diagonal is empty")
-    in_row = indicators(shape, np.indices(shape, sparse=True)[0], shape[0]).T.tocsr()
+    size = len(rows)
+    in_row = indicators(shape, np.indices(shape, sparse=True)[0], size).T.tocsr()
 
     def compute(fit: Coefficients) -> Quantities:
-        destinations, destination_slopes, movers, mover_slopes = _split(fit, 1)
+        values, slopes = _split(fit, 1)
         totals = fit.solution.observed.sum(axis=1)
-        mover_slopes -= divide(fit.gradient_of_sum(in_row), totals[:, None], at_zero=0.0)
-        values = np.concatenate([divide(movers, totals, at_zero=np.nan), destinations])
-        slopes = floats(-np.nan_to_num(divide(values[: len(rows)], totals), posinf=0.0))
-        stayers = sparse.csr_array(
-            (slopes, (np.arange(len(rows)), np.flatnonzero(~off_diagonal))), (len(values), off_diagonal.size)
-        )
-        gradient = _times(values, np.vstack([mover_slopes, destination_slopes]))
-        return Quantities(values, gradient, [*["log"] * len(rows), *["logit"] * len(rows)], stayers)
+        values[:size] = divide(values[:size], totals, at_zero=np.nan)
+        slopes[:size] -= divide(fit.gradient_of_sum(in_row), totals[:, None], at_zero=0.0)
+        on_diagonal = floats(-np.nan_to_num(divide(values[:size], totals), posinf=0.0))
+        stayers = sparse.csr_array((on_diagonal, (np.arange(size), np.arange(size) * (size + 1))), (2 * size, size**2))
+        return Quantities(values, _times(values, slopes), ["log"] * size + ["logit"] * size, stayers)
 
     names = [
         f"{role}[{label(level)}]" for role, axis in (("mover", rows), ("destination", columns)) for level in axis.levels

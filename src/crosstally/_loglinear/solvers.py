@@ -6,12 +6,13 @@ import numpy as np
 
 from crosstally._core.errors import ConvergenceError
 from crosstally._loglinear.design import Design, Span
-from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats, quiet
+from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats, quiet
 from crosstally._numerics.newton import Objective, maximize
 
 # Scaling that has not met the margins after this many sweeps is slow, and Newton's method takes over.
 _SWEEPS = 150
 _TOLERANCE = 2e-14
+_WARM_UP = 6
 
 
 def scale_two_way(start: FloatArray, row_totals: FloatArray, column_totals: FloatArray) -> tuple[FloatArray, bool]:
@@ -74,8 +75,9 @@ def newton_fit(design: Design, counts: FloatArray, start: FloatArray) -> FloatAr
     return result
 
 
-def bradley_terry(counts: FloatArray, start: FloatArray, free: BoolArray) -> FloatArray:
-    """Quasi-symmetry, by Newton's method on the log strengths of the `free` levels. The others stay at 0."""
+def bradley_terry(counts: FloatArray, start: FloatArray, anchors: IntArray) -> FloatArray:
+    """Quasi-symmetry, by Newton's method on each level's log strength against its anchor, a level of its component."""
+    free = anchors != np.arange(len(anchors))
     wins = np.where(start > 0, counts, 0.0)
     meetings = wins + wins.T
     unmet = meetings == 0
@@ -100,8 +102,14 @@ def bradley_terry(counts: FloatArray, start: FloatArray, free: BoolArray) -> Flo
         np.fill_diagonal(information, fitted.sum(axis=1)[free])
         return value, gradient, information
 
+    # A few damped sweeps of Newman's (2023) fixed point cost little, and save about half of Newton's steps.
+    guess = np.zeros(len(free))
     with quiet():
-        return floats(meetings * chances(_maximum(objective, np.zeros(np.count_nonzero(free)))))
+        for _ in range(_WARM_UP):
+            upsets = wins * chances(guess[free]).T
+            guess += 0.85 * np.nan_to_num(np.log(upsets.sum(axis=1) / upsets.sum(axis=0)), posinf=0.0, neginf=0.0)
+            guess -= guess[anchors]
+        return floats(meetings * chances(_maximum(objective, guess[free])))
 
 
 def _maximum(objective: Objective, start: FloatArray) -> FloatArray:

@@ -87,9 +87,8 @@ class QuasiSymmetry(Symmetry):
         league = graphs.strong_components(support & support.T)
         # Holding the busiest level of each component keeps the information well conditioned.
         busiest_first = np.argsort(-np.minimum(counts.sum(axis=0), counts.sum(axis=1)), kind="stable")
-        free = np.ones(len(start), dtype=bool)
-        free[busiest_first[np.unique(league[busiest_first], return_index=True)[1]]] = False
-        return bradley_terry(counts, start, free)
+        anchors = busiest_first[np.unique(league[busiest_first], return_index=True)[1]]
+        return bradley_terry(counts, start, anchors[league])
 
     def as_two_way(self) -> tuple[IntArray, IntArray]:
         return np.indices(self.shape)[0], self._pairs()

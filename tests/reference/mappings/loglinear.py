@@ -1,6 +1,7 @@
 """Incomplete and square tables. In a case's table, `None` is an excluded cell."""
 
 import numpy as np
+import polars as pl
 
 import crosstally as ct
 from tests.reference.registry import answers
@@ -180,3 +181,22 @@ def ras(given, keys):
             raise
         return {"status": "infeasible", "fitted": None}
     return {"status": raked.status, "fitted": raked.fitted}
+
+
+@answers("loglinear")
+def hierarchical(given, keys):
+    """The cases have a row for each cell; one without a row is excluded."""
+    count, formula = (part.strip() for part in given["formula"].split("~"))
+    rows = pl.read_csv(given["data"]) if isinstance(given["data"], str) else pl.DataFrame(given["data"])
+    names = list(given["levels"])
+    rows = rows.with_columns(pl.col(names).cast(pl.String))
+    # Rows that repeat a cell are cells of their own, along a variable that the model leaves out.
+    rows, names = rows.with_columns(_repeat=pl.int_range(pl.len()).over(names)), [*names, "_repeat"]
+    table, present = (ct.crosstab(rows, *names, count=each, levels=given["levels"]) for each in (count, None))
+    fit = ct.loglinear(table, formula, excluded=present.counts == 0)
+    cells = tuple([table.levels[k].index(level) for level in rows[name]] for k, name in enumerate(names))
+    return figures(fit) | {
+        "pvalue": fit.test(statistic="likelihood-ratio").pvalue,
+        "zero_fitted": len(fit.zero_cells),
+        "fitted": fit.fitted[cells],
+    }
