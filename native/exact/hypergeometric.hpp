@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <vector>
 
 #include "special.hpp"
 
@@ -72,6 +73,12 @@ struct Hypergeometric {
 
     double log_mass(Count k) const { return low == high ? 0 : log_constant() - surprise(k); }
 
+    // Quicker, and good to 1e-10, which is enough to draw by.
+    double rough_log_mass(Count k) const {
+        const auto log_factorial = [](Count x) { return kFactorials.log_factorial[x]; };
+        return total < kTabulated ? over_margins(log_factorial) - over_cells(k, log_factorial) : log_mass(k);
+    }
+
     template <class Term>
     double over_margins(Term term) const {
         return (term(row) + term(total - row)) + (term(column) + term(total - column)) - term(total);
@@ -82,5 +89,18 @@ struct Hypergeometric {
         return (term(k) + term(offset + k)) + (term(row - k) + term(column - k));
     }
 };
+
+// Row n of Pascal's triangle, for n up to Hypergeometric::kSmall.
+inline const double* choose_from(Count n) {
+    static const std::vector<double> triangle = [] {
+        std::vector<double> rows{1};
+        rows.reserve((Hypergeometric::kSmall + 1) * (Hypergeometric::kSmall + 2) / 2);
+        for (std::size_t size = 1; size <= Hypergeometric::kSmall; ++size)
+            for (std::size_t k = 0, above = rows.size() - size; k <= size; ++k)
+                rows.push_back(k == 0 || k == size ? 1 : rows[above + k - 1] + rows[above + k]);
+        return rows;
+    }();
+    return triangle.data() + n * (n + 1) / 2;
+}
 
 }  // namespace crosstally

@@ -3,13 +3,12 @@
 
 #include <algorithm>
 #include <numeric>
+#include <optional>
 #include <vector>
 
-#include "special.hpp"
+#include "curve.hpp"
 
 namespace crosstally {
-
-using Counts = std::vector<Count>;
 
 inline Count sum_of(const Counts& counts) { return std::accumulate(counts.begin(), counts.end(), Count(0)); }
 
@@ -42,16 +41,15 @@ struct Margins {
         return std::max(double(sum) - offset(ordering), 0.0);
     }
 
-    // Without empty levels, sorted, and with the rows the shorter side: the same for a transposed or permuted table.
-    Margins canonical() const {
-        Margins result = *this;
-        for (Counts* margin : {&result.rows, &result.columns}) {
-            margin->erase(std::remove(margin->begin(), margin->end(), 0), margin->end());
-            std::sort(margin->begin(), margin->end());
-        }
-        const auto height = result.rows.size(), width = result.columns.size();
-        if (height > width || (height == width && result.rows > result.columns)) result.rows.swap(result.columns);
-        return result;
+    // If at most two rows and two columns have counts, those as a 2 x 2 table. With only one of either, an empty table.
+    std::optional<std::array<Count, 4>> as_two_by_two(const Count* cells) const {
+        const auto filled = [](const Counts& totals) { return totals.size() - std::size_t(std::count(totals.begin(), totals.end(), 0)); };
+        std::array<Count, 4> found{};
+        if (filled(rows) < 2 || filled(columns) < 2) return found;
+        if (filled(rows) > 2 || filled(columns) > 2) return {};
+        for (std::size_t k = 0, next = 0; next < 4; ++k)
+            if (rows[k / columns.size()] && columns[k % columns.size()]) found[next++] = cells[k];
+        return found;
     }
 };
 

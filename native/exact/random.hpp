@@ -1,9 +1,7 @@
-// Random numbers that are the same on every platform, and hypergeometric draws from them.
+// Random numbers that are the same on every platform, and draws from the laws of a problem.
 #pragma once
 
-#include <vector>
-
-#include "hypergeometric.hpp"
+#include "laws.hpp"
 
 namespace crosstally {
 
@@ -11,9 +9,8 @@ namespace crosstally {
 class Random {
 public:
     Random(std::uint64_t seed, std::uint64_t stream) {
-        std::uint64_t key = mix(seed) + stream;
-        key = mix(key);
-        for (auto& word : state_) word = mix(key);
+        std::uint64_t key = scramble(scramble(seed) + stream);
+        for (auto& word : state_) word = scramble(key += 0x9e3779b97f4a7c15);
     }
 
     // Uniform on the open interval from 0 to 1.
@@ -27,46 +24,56 @@ public:
     Count below(Count size) { return std::min(Count(uniform() * double(size)), size - 1); }
 
 private:
-    static std::uint64_t mix(std::uint64_t& key) {
-        std::uint64_t z = key += 0x9e3779b97f4a7c15;
-        z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
-        z = (z ^ z >> 27) * 0x94d049bb133111eb;
-        return z ^ z >> 31;
-    }
-
     std::uint64_t state_[4];
 };
 
 // A wide law, by the ratio of uniforms (Stadlober 1990).
-inline Count draw_by_rejection(const Hypergeometric& law, Random& random) {
+template <class Law>
+Count draw_by_rejection(const Law& law, Random& random, Tally& tally) {
     const double centre = law.mean() + 0.5, width = 1.7155277699214135 * std::sqrt(law.variance() + 0.5) + 0.8989161620588988;
-    const double least = law.surprise(law.mode());
+    const double peak = law.log_mass(law.mode());
     for (;;) {
+        tally.step(250);
         const double u = random.uniform(), x = centre + width * (random.uniform() - 0.5) / u;
         if (x < double(law.low) || x >= double(law.high) + 1) continue;
-        if (2 * std::log(u) <= least - law.surprise(Count(x))) return Count(x);
+        if (2 * std::log(u) <= law.log_mass(Count(x)) - peak) return Count(x);
     }
 }
 
 // A narrow law, by inversion outwards from the mode.
-inline Count draw(const Hypergeometric& law, Random& random) {
+template <class Law>
+Count draw(const Law& law, Random& random, Tally& tally) {
     if (law.low == law.high) return law.low;
-    const bool tabulated = law.total < kTabulated;
-    if (!tabulated && law.variance() > 2500) return draw_by_rejection(law, random);
+    if constexpr (!std::is_same_v<Law, Conditioned>)
+        if (law.variance() > 2500) return draw_by_rejection(law, random, tally);
     const Count mode = law.mode();
-    const auto log_factorial = [](Count x) { return kFactorials.log_factorial[x]; };
-    const double peak =
-        std::exp(tabulated ? law.over_margins(log_factorial) - law.over_cells(mode, log_factorial) : law.log_mass(mode));
-    double left = random.uniform() - peak, above = peak, below = peak;
-    if (left < 0) return mode;
-    const double a = double(mode), b = double(law.row - mode), c = double(law.column - mode), d = double(law.offset + mode);
-    for (double step = 1; above + below > 1e-18; ++step) {
-        above *= (b - step + 1) * (c - step + 1) / ((a + step) * (d + step));
-        below *= (a - step + 1) * (d - step + 1) / ((b + step) * (c + step));
-        left -= above + below;
-        if (left < 0) return mode + Count(left + below < 0 ? step : -step);
+    double above = std::exp(law.rough_log_mass(mode)), below = above, left = random.uniform() - above;
+    Count step = 0;
+    while (left >= 0 && above + below > 1e-18) {
+        above = mode + step < law.high ? above * law.up(mode + step) : 0;
+        below = mode - step > law.low ? below * law.down(mode - step) : 0;
+        left -= above + below, ++step;
     }
-    return mode;  // Rounding left the masses just short of 1.
+    tally.step(70 + 5 * step);
+    // If rounding left the masses just short of 1, the rest goes to the mode.
+    return left >= 0 ? mode : left + below < 0 ? mode + step : mode - step;
+}
+
+// The same for a hypergeometric law of at most Hypergeometric::kSmall, from a table.
+inline Count draw_small(const Hypergeometric& law, Random& random, Tally& tally) {
+    if (law.low == law.high) return law.low;
+    const double *first = choose_from(law.row), *second = choose_from(law.total - law.row) + law.column;
+    const Count mode = std::uint32_t((law.row + 1) * (law.column + 1)) / std::uint32_t(law.total + 2);
+    double left = random.uniform() * choose_from(law.total)[law.column] - first[mode] * second[-mode], below = 0;
+    const Count farthest = std::max(law.high - mode, mode - law.low);
+    Count step = 0;
+    while (left >= 0 && step < farthest) {
+        ++step;
+        below = mode - step >= law.low ? first[mode - step] * second[step - mode] : 0;
+        left -= (mode + step <= law.high ? first[mode + step] * second[-mode - step] : 0) + below;
+    }
+    tally.step(30 + 2 * step);
+    return left >= 0 ? mode : mode + step - 2 * step * (left + below >= 0);
 }
 
 }  // namespace crosstally

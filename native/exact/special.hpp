@@ -11,6 +11,7 @@ namespace crosstally {
 using Count = std::int64_t;
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
+constexpr double kLogTwo = 0.693147180559945309;
 constexpr double kTwoPi = 6.283185307179586477;
 
 // What "more extreme" means. Each statistic is a sum over cells; that of `probability` is minus its logarithm.
@@ -78,6 +79,13 @@ inline double cell_term(Ordering ordering, Count x, double expected) {
 inline double log_add(double x, double y) {
     const double high = x > y ? x : y, low = x > y ? y : x;
     return low == -kInfinity ? high : high + std::log1p(std::exp(low - high));
+}
+
+// SplitMix64's finaliser: a bijection that scatters neighbouring numbers.
+inline std::uint64_t scramble(std::uint64_t z) {
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
+    z = (z ^ z >> 27) * 0x94d049bb133111eb;
+    return z ^ z >> 31;
 }
 
 }  // namespace crosstally

@@ -5,8 +5,6 @@
 namespace crosstally {
 namespace {
 
-constexpr double kLogTwo = 0.693147180559945309;
-
 // Steps through the masses of successive tables, as multiples of the first.
 struct Walk {
     double falling1, falling2, rising1, rising2, term = 1;

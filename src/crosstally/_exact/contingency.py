@@ -1,54 +1,97 @@
 """Exact conditional tests of independence, on stacks of counts."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
+from scipy import special
 
 from crosstally._core.arguments import ALTERNATIVES
-from crosstally._core.errors import LimitError
+from crosstally._core.null_distribution import NullDistribution
 from crosstally._core.progress import progress
+from crosstally._exact.engine import simulated_null, solve_stack
 from crosstally._exact.limits import Effort, flat_stack
 from crosstally._exact.pvalues import ORDERINGS, ExactPValues, tie_tolerance
 from crosstally._native import exact as kernels
-from crosstally._numerics.arrays import FloatArray, IntArray
+from crosstally._numerics.arrays import FloatArray, IntArray, floats
+
+_MOST_BARS = 2000
 
 
-def two_by_two_pvalues(
-    counts: IntArray,
-    alternative: str = "two-sided",
-    ordering: str = "probability",
-    mid_p: bool = False,
-    threads: int = 1,
-) -> ExactPValues:
+def two_by_two_pvalues(counts: IntArray, alternative: str, ordering: str, mid_p: bool, effort: Effort) -> ExactPValues:
     """The exact test of `(..., 2, 2)`. `"greater"` is the upper tail of the first cell."""
     tables = flat_stack(counts, 2)
     log_p, log_probability = np.empty(len(tables)), np.empty(len(tables))
     side, code = ALTERNATIVES.index(alternative), ORDERINGS.index(ordering)
     with progress("Exact tests") as report:
-        kernels.two_by_two(tables, side, code, mid_p, log_p, log_probability, threads, report)
-    statistic = np.exp(log_probability) if ordering == "probability" else table_statistics(tables, ordering)
-    return ExactPValues(log_p, statistic).reshape(counts.shape[:-2])
+        kernels.two_by_two(tables, side, code, mid_p, log_p, log_probability, effort.setting(report))
+    statistic = np.exp(log_probability) if ordering == "probability" else table_statistics(tables, ordering, effort)
+    null = partial(_first_cell_null, counts, alternative, ordering, effort)
+    return ExactPValues(log_p, statistic, null_distribution=null).reshape(counts.shape[:-2])
 
 
-def table_statistics(tables: IntArray, ordering: str) -> FloatArray:
+def table_statistics(tables: IntArray, ordering: str, effort: Effort) -> FloatArray:
     """X2, G2 or minus the log probability of each table of a flat stack."""
     statistics = np.empty(len(tables))
-    kernels.table_statistics(tables, ORDERINGS.index(ordering), statistics)
+    kernels.table_statistics(tables, ORDERINGS.index(ordering), statistics, effort.setting())
     return statistics
 
 
 def contingency_pvalues(counts: IntArray, ordering: str, mid_p: bool, effort: Effort) -> ExactPValues:
     """The two-sided test of `(..., rows, columns)`."""
-    if effort.method == "exact":
-        raise LimitError('the exact test needs a 2 x 2 table; use method="simulation"')
-    tables = flat_stack(counts, 2)
-    observed = table_statistics(tables, ordering)
-    draws = effort.draws or 20_000
-    p, statistics = np.empty(len(tables)), np.empty(draws)
-    with progress("Simulating") as report:
-        for k, table in enumerate(tables):
-            kernels.random_tables(table, ORDERINGS.index(ordering), effort.seed, 0, statistics, effort.threads, report)
-            gap, tolerance = statistics - observed[k], tie_tolerance(observed[k])
-            hits = np.count_nonzero(gap >= -tolerance) - mid_p * np.count_nonzero(abs(gap) <= tolerance) / 2
-            p[k] = (hits + 1) / (draws + 1)
+    tables, code = flat_stack(counts, 2), ORDERINGS.index(ordering)
+    observed = table_statistics(tables, ordering, effort)
+    if effort.method == "simulation":
+        log_p = np.where(_has_two_rows_and_columns(tables), np.nan, 0.0)
+    else:
+        log_p = np.empty(len(tables))
+        with progress("Exact tests") as report:
+            kernels.small_tables(tables, code, mid_p, log_p, effort.setting(report))
+
+    def ceiling(k: int) -> float:
+        """No extreme table is more probable than the observed one."""
+        return _log_table_count(tables[k]) - float(observed[k]) if ordering == "probability" else 0.0
+
     statistic = np.exp(-observed) if ordering == "probability" else observed
-    found = ExactPValues(np.log(p), statistic, np.full(len(p), draws), np.sqrt((1 - p) / (p * draws)), p < 0)
-    return found.reshape(counts.shape[:-2])
+    found = solve_stack(log_p, statistic, lambda k: [kernels.table_problem(tables[k], code)], mid_p, effort, ceiling)
+    return replace(found, null_distribution=partial(_table_null, counts, ordering, effort)).reshape(counts.shape[:-2])
+
+
+def _has_two_rows_and_columns(tables: IntArray) -> IntArray:
+    return np.asarray(np.minimum(tables.any(axis=-1).sum(axis=-1), tables.any(axis=-2).sum(axis=-1)) > 1)
+
+
+def _log_table_count(table: IntArray) -> float:
+    """An upper bound on the number of tables with these margins: each line but the largest is filled freely."""
+    margins = [floats(totals[totals > 0]) for totals in (table.sum(axis=0), table.sum(axis=1))]
+    return min(
+        float(-(np.log(lines + len(across)) + special.betaln(lines + 1, len(across))).sum())
+        for lines, across in ((np.sort(margins[0])[:-1], margins[1]), (np.sort(margins[1])[:-1], margins[0]))
+    )
+
+
+def _table_null(counts: IntArray, ordering: str, effort: Effort) -> NullDistribution:
+    tables = flat_stack(counts, 2)
+    if not _has_two_rows_and_columns(tables).all():
+        return NullDistribution("statistic", np.zeros(1), 0.0, np.ones(1, dtype=bool), np.ones(1))
+    problem = kernels.table_problem(tables[0], ORDERINGS.index(ordering))
+    return simulated_null(problem, ordering, float(table_statistics(tables, ordering, effort)[0]), effort)
+
+
+def _first_cell_null(counts: IntArray, alternative: str, ordering: str, effort: Effort) -> NullDistribution:
+    """The law of the first cell, as far out as it shows. A very wide one is given at evenly spaced counts."""
+    a, b, c, d = (int(x) for x in counts.ravel())
+    n = max(a + b + c + d, 1)
+    mean, spread = (a + b) * (a + c) // n, ((a + b) * (c + d) * (a + c) * (b + d) / n**3) ** 0.5
+    reach = int(7 * spread) + 12
+    low, high = max(mean - reach, a - d, 0), min(mean + reach, a + min(b, c))
+    stride = (high - low) // _MOST_BARS + 1
+    values = np.union1d(np.arange(low + (a - low) % stride, high + 1, stride), [a])
+    tables = flat_stack(counts + (values - a)[:, None, None] * np.array([[1, -1], [-1, 1]]), 2)
+    if alternative == "two-sided":
+        statistics = table_statistics(tables, ordering, effort)
+        extreme = statistics >= statistics[values == a] - tie_tolerance(statistics[values == a])
+    else:
+        extreme = values >= a if alternative == "greater" else values <= a
+    masses = stride * np.exp(-table_statistics(tables, "probability", effort))
+    return NullDistribution("first cell", floats(values), a, extreme, masses)

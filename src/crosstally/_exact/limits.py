@@ -1,6 +1,8 @@
 """How much an exact test may do, and what it does past that. Work counts operations, so no answer needs a clock."""
 
+import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -10,6 +12,7 @@ from crosstally._core.arguments import DEFAULT_SEED, check_whole, choose
 from crosstally._core.counts import MAX_COUNT
 from crosstally._core.errors import InputError, LimitError
 from crosstally._core.formatting import quote
+from crosstally._native import exact as kernels
 from crosstally._numerics.arrays import IntArray
 
 MAX_WORK = 1e11
@@ -17,8 +20,12 @@ MAX_WORK = 1e11
 REPORT_WORK = 2e9
 """The limit where the user did not ask for an exact test, and should not wait for one."""
 
+MAX_BYTES = 850e6
+"""The limit on memory. It rises in step with a `max_work` over the default, up to half of the machine's."""
+
 METHODS = ("auto", "exact", "simulation")
 _MAX_THREADS = 64
+_MAX_DRAWS = 10**12
 
 
 @dataclass(frozen=True)
@@ -45,10 +52,37 @@ class Effort:
             raise InputError(f"max_work is {quote(max_work)}, but must be a number of operations, such as 1e12")
         return cls(
             choose("method", method, METHODS),
-            None if draws is None else check_whole("draws", draws),
+            None if draws is None else _checked_draws(draws),
             check_whole("seed", seed, least=0) % 2**64,
             float(min(max_work, 1e300)),
             min(_cores() if threads is None else check_whole("threads", threads), _MAX_THREADS),
+        )
+
+    @property
+    def max_bytes(self) -> float:
+        raised = self.max_work / MAX_WORK
+        return max(MAX_BYTES, min(MAX_BYTES * raised, _memory() / 2)) if raised > 1 else MAX_BYTES
+
+    def setting(self, report: Callable[[float], None] = lambda fraction: None) -> kernels.Setting:
+        """These limits as the kernels take them, with a function to tell of their progress."""
+        return kernels.Setting(self.max_work, self.max_bytes, self.threads, report)
+
+    def refusal(self, work: float, memory: float = 0.0, instead: str = 'method="auto" to simulate') -> LimitError:
+        """The error for an exact test that would take this many operations (infinite if unknown) and bytes."""
+        if math.isinf(work):
+            return LimitError(
+                f"the exact test is past the limit of max_work={self.max_work:.3g} operations; "
+                f"raise max_work, or use {instead}"
+            )
+        needs = f"about {work:.1e} operations{f' and {memory / 1e9:.2g} GB' if memory > self.max_bytes else ''}"
+        if memory > max(MAX_BYTES, _memory() / 2):
+            return LimitError(
+                f"the exact test needs {needs}, which is more memory than any max_work allows here; use {instead}"
+            )
+        enough = 2 * max(work, MAX_WORK * memory / MAX_BYTES if memory > self.max_bytes else 0)
+        return LimitError(
+            f"the exact test needs {needs}, past the limit of max_work={self.max_work:.3g}; "
+            f"try max_work={enough:.0e} (1e9 operations take about a second), or use {instead}"
         )
 
 
@@ -60,6 +94,19 @@ def flat_stack(counts: IntArray, ndim: int) -> IntArray:
         if total > MAX_COUNT:
             raise LimitError(f"an exact test needs a total of at most 2^53, but this table has {total:.3g}")
     return tables
+
+
+def _checked_draws(draws: int) -> int:
+    if check_whole("draws", draws) > _MAX_DRAWS:
+        raise LimitError(f"draws is {quote(draws)}, but can be at most {_MAX_DRAWS:.0e}")
+    return int(draws)
+
+
+def _memory() -> float:
+    try:
+        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        return 8e9
 
 
 def _cores() -> int:

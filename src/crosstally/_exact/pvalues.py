@@ -1,12 +1,14 @@
 """What every exact test returns: p-values, each either exact or simulated."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crosstally._core.notes import Note, note_where
+from crosstally._core.null_distribution import NullDistribution
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
 from crosstally._numerics.tails import Tail
 
@@ -17,7 +19,7 @@ STATISTIC_NAMES = {"probability": "table probability", "pearson": "X2", "likelih
 
 @dataclass(frozen=True)
 class ExactPValues:
-    """The p-values of a stack. The last three fields are `None` if none was simulated.
+    """The p-values of a stack. The four fields about draws are `None` if none was simulated.
 
     Attributes:
         log_p: Their logarithms.
@@ -25,6 +27,8 @@ class ExactPValues:
         draws: The number of random tables behind each; 0 where it is exact.
         relative_error: The Monte Carlo standard error over the p-value.
         weighted: Where the draws came from importance sampling.
+        bounded: Where the p-value is too small to estimate, and is only an upper bound.
+        null_distribution: For a single table, what a plot of the test shows.
     """
 
     log_p: FloatArray
@@ -32,6 +36,8 @@ class ExactPValues:
     draws: IntArray | None = None
     relative_error: FloatArray | None = None
     weighted: BoolArray | None = None
+    bounded: BoolArray | None = None
+    null_distribution: Callable[[], NullDistribution] | None = None
 
     @property
     def tail(self) -> Tail:
@@ -42,8 +48,8 @@ class ExactPValues:
         return np.zeros(self.log_p.shape, dtype=bool) if self.draws is None else self.draws > 0
 
     def reshape(self, shape: tuple[int, ...]) -> "ExactPValues":
-        parts: dict[str, Any] = {name: None if x is None else x.reshape(shape) for name, x in vars(self).items()}
-        return ExactPValues(**parts)
+        parts: dict[str, Any] = {name: x.reshape(shape) for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **parts)
 
     def method(self, exact: str, simulated: str) -> str | NDArray[np.str_]:
         """The first name where a p-value is exact and the second where it is not; an array only if both occur."""
@@ -52,12 +58,15 @@ class ExactPValues:
         return np.where(self.simulated, simulated, exact)
 
     def fields(self) -> dict[str, Any]:
-        """The fields `pvalue`, `log_pvalue`, `pvalue_se` and `draws` of a `TestResult`."""
+        """The fields of a `TestResult` that hold the p-value, its error, the draws and the null distribution."""
         p, log_p = self.tail
-        if self.draws is None or self.relative_error is None:
-            return {"pvalue": p, "log_pvalue": log_p}
-        fewest = int(self.draws[self.simulated].min())
-        return {"pvalue": p, "log_pvalue": log_p, "pvalue_se": p * self.relative_error, "draws": fewest}
+        found: dict[str, Any] = {"pvalue": p, "log_pvalue": log_p}
+        if self.null_distribution and not p.ndim:
+            found["_null_distribution"] = self.null_distribution
+        if self.draws is not None and self.relative_error is not None:
+            found["draws"] = int(self.draws[self.simulated].min())
+            found["pvalue_se"] = None if not p.ndim and self.bounded else p * self.relative_error
+        return found
 
     def notes(self, *, asked: bool = False) -> tuple[Note, ...]:
         """What a reader must know of the simulation, which the user may have `asked` for."""
@@ -66,8 +75,13 @@ class ExactPValues:
         draws = self.draws[self.simulated]
         amount = f"{'at least ' if draws.min() < draws.max() else ''}{draws.min():,}"
         cause = "The" if asked else "The exact test is past the work limit (max_work), so the"
-        return note_where(
-            self.simulated, "simulated", f"{cause} p-value is estimated from {amount} random tables.", "info"
+        simulated = f"{cause} p-value is estimated from {amount} random tables."
+        weighted = "The p-value is small, so extreme tables were drawn more often and weighted (importance sampling)."
+        bounded = "The p-value is too small to estimate by simulation: the figure given is an upper bound."
+        return (
+            *note_where(self.simulated, "simulated", simulated, "info"),
+            *note_where(self.weighted is not None and self.weighted, "importance-sampling", weighted, "info"),
+            *note_where(self.bounded is not None and self.bounded, "pvalue-upper-bound", bounded),
         )
 
 

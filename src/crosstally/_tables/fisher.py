@@ -67,9 +67,11 @@ def fisher_test(
             interval of `odds_ratio`.
         reference: The baseline row of a 2 x 2 table.
         event: The column of a 2 x 2 table that is the event.
-        draws: The number of random tables. The default is enough for a standard error of 1% of the p-value.
+        draws: The number of random tables. The default aims at a standard error of 1% of the p-value, in about
+            a second. A p-value too small for plain draws is found by importance sampling.
         seed: The seed of the simulation.
-        max_work: The limit for each table, in operations of about a nanosecond.
+        max_work: The limit for each table, in operations of about a nanosecond. Above the default it also lifts
+            the limit on memory, which is under 1 GB.
         threads: How many to use; by default, one for each core. The answer does not depend on it.
 
     Examples:
@@ -79,6 +81,9 @@ def fisher_test(
         (0.4857, 0.2429)
         >>> ct.fisher_test([tea, [[10, 2], [3, 15]]]).pvalue.round(4)
         array([0.4857, 0.0005])
+        >>> jobs = [[1, 3, 10, 6], [2, 3, 10, 7], [1, 6, 14, 12], [0, 1, 9, 11]]
+        >>> ct.fisher_test(jobs).method, round(ct.fisher_test(jobs).pvalue, 6)
+        ('fisher-exact', 0.782685)
     """
     choose("statistic", statistic, ORDERINGS)
     choose("alternative", alternative, ALTERNATIVES)
@@ -96,7 +101,7 @@ def fisher_test(
             raise InputError(f'{needs} is always exact; leave out method="simulation"')
     turned = counts[comparison.index] if comparison else counts
     pvalues = _pvalues(turned, statistic, alternative, mid_p, central, effort)
-    probability = pvalues.statistic if statistic == "probability" else _table_probability(counts)
+    probability = pvalues.statistic if statistic == "probability" else _table_probability(counts, effort)
     family = "fisher" if statistic == "probability" else statistic
     variant = "-central" * central + "-mid-p" * mid_p
     observed = floats(counts) if counts.ndim == 2 else None
@@ -123,13 +128,14 @@ def _pvalues(
     if counts.shape[-2:] != (2, 2) or effort.method == "simulation":
         return contingency_pvalues(counts, ordering, mid_p, effort)
     if not central:
-        return two_by_two_pvalues(counts, alternative, ordering, mid_p, effort.threads)
-    less, greater = (two_by_two_pvalues(counts, side, ordering, mid_p, effort.threads) for side in ("less", "greater"))
-    return replace(less, log_p=floats(np.minimum(less.log_p, greater.log_p) + np.log(2)))
+        return two_by_two_pvalues(counts, alternative, ordering, mid_p, effort)
+    less, greater = (two_by_two_pvalues(counts, side, ordering, mid_p, effort) for side in ("less", "greater"))
+    smaller = less if counts.ndim == 2 and less.log_p < greater.log_p else greater
+    return replace(smaller, log_p=floats(np.minimum(less.log_p, greater.log_p) + np.log(2)))
 
 
-def _table_probability(counts: IntArray) -> FloatArray:
-    return floats(np.exp(-table_statistics(flat_stack(counts, 2), "probability")).reshape(counts.shape[:-2]))
+def _table_probability(counts: IntArray, effort: Effort) -> FloatArray:
+    return floats(np.exp(-table_statistics(flat_stack(counts, 2), "probability", effort)).reshape(counts.shape[:-2]))
 
 
 def _title(statistic: str, pvalues: ExactPValues, mid_p: bool, central: bool) -> str:

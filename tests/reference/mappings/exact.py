@@ -20,3 +20,25 @@ def fisher_2x2(given, keys):
         "central_pvalue": ct.fisher_test(table, central=True).pvalue,
         **{f"{side}_pvalue": ct.fisher_test(table, alternative=side).pvalue for side in ("less", "greater")},
     }
+
+
+@answers("exact_rxc")
+def exact_rxc(given, keys):
+    found = {}
+    for prefix, statistic in STATISTICS.items():
+        if f"{prefix}_pvalue" in keys:
+            found[f"{prefix}_pvalue"] = ct.fisher_test(given["table"], statistic=statistic).pvalue
+        if f"{prefix}_midp_pvalue" in keys:
+            found[f"{prefix}_midp_pvalue"] = ct.fisher_test(given["table"], statistic=statistic, mid_p=True).pvalue
+    if "table_probability" in keys:
+        found["table_probability"] = ct.fisher_test(given["table"], method="simulation", draws=1).table_probability
+    return found
+
+
+@answers("unconditional_exact")
+def unconditional_exact(given, keys):
+    barnard, boschloo = (
+        ct.two_proportions_test(given["table"], method=method, alternative=given.get("alternative", "two-sided"))
+        for method in ("barnard", "boschloo")
+    )
+    return {"statistic": barnard.statistic, "barnard_pvalue": barnard.pvalue, "boschloo_pvalue": boschloo.pvalue}
