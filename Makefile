@@ -6,7 +6,7 @@ BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/*/*)
 .PHONY: demo test bench clean
 
 demo: $(VENV)/.dev
-	$(BIN)/crosstally analyze examples/titanic.csv sex survived
+	$(BIN)/crosstally analyze example:titanic sex survived
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,0 +1,24 @@
+"""The methods for one variable."""
+
+from typing import Any
+
+from crosstally._core.table import Table
+from crosstally._report.question import Findings, Question
+from crosstally._survey.bootstrap import why_no_bootstrap
+from crosstally._tables.binomial import binomial_proportion
+from crosstally._tables.frequencies import frequencies
+from crosstally._tables.goodness_of_fit import goodness_of_fit
+
+
+def one_way(table: Table, question: Question, distribution: Any, rescale: bool) -> Findings:
+    options = {"rescale": rescale, **question.simulation}
+    reason = "No distribution was named, so the shares are compared with equal ones." if distribution is None else ""
+    found = Findings("one-way", goodness_of_fit(table, distribution, **options), reason, "frequencies")
+    if why_no_bootstrap(table) is None:
+        found.add("bootstrap", goodness_of_fit, table, distribution, method="bootstrap", **options)
+    if question.full:
+        found.add("likelihood_ratio", goodness_of_fit, table, distribution, statistic="likelihood-ratio", **options)
+    if question.event is not None:
+        found.add("proportion", binomial_proportion, table, event=question.event, level=question.level)
+    found.add("frequencies", frequencies, table, level=question.level)
+    return found
