@@ -35,7 +35,13 @@ def replicate_names(dataset: Dataset, given: str | Sequence[str], taken: Sequenc
             lacks = f"{dataset.name} lacks {plural(absent, 'replicate weight')} of {quote(given)}, such as number {gap}"
             if span:
                 raise InputError(lacks)
-            notes.append(note("replicates-not-consecutive", f"{lacks}; {len(names):,} were used", count=absent))
+            notes.append(
+                note(
+                    "replicates-not-consecutive",
+                    f"Of the replicates, {len(names):,} were found: {lacks}.",
+                    count=absent,
+                )
+            )
     if len(names) < 2:
         raise InputError(f"a variance needs two or more replicate weights, but {quote(given)} gives {len(names)}")
     return names, notes
@@ -75,7 +81,7 @@ def _hint(prefix: str, columns: Sequence[str]) -> str:
 
 
 def _refuse_partial_number(prefix: str, candidates: Sequence[str], found: dict[int, str]) -> None:
-    """ "bw1" is the name of the first replicate, and as a prefix it would match only bw10, bw11, ..."""
+    """The name of the first replicate, bw1, would as a prefix match only bw10, bw11, ..."""
     stem = _NUMBERED.fullmatch(prefix.strip())
     if stem and min(found) == 0 and len(_families(candidates).get(stem[1], ())) > len(found):
         raise InputError(f"the prefix {quote(prefix)} matches only some replicates; did you mean {quote(stem[1])}?")

@@ -78,8 +78,8 @@ class ReplicateColumns:
         df = design.df or min(design._most_df(len(names)), sample.n - 1)
         if design.df is None:
             message = (
-                f"the design's degrees of freedom were taken as {count(df)}, the most that the replicates allow; "
-                "if the survey's guide gives fewer, declare them with df= (--design-df)"
+                f"The design's degrees of freedom were taken as {count(df)}, the most that the replicates allow; "
+                "if the survey's guide gives fewer, declare them with df= (--design-df)."
             )
             notes.append(note("design-df-assumed", message, "info"))
         kind = "mean bootstrap" if (design.mean_of or 1) > 1 else KIND_NAMES[str(design.kind)]
@@ -130,14 +130,14 @@ class ReplicateColumns:
         step = 1 if self.grouped else max(1, len(columns[0]) // 2000)
         values, full = floats([column[::step] for column in columns]), weights[records][::step]
         notes = [
-            note("weights-differ", f"{quote(name)} of {self.holder.name} is not the weight {quote(design.weight)}")
+            note("weights-differ", f"{quote(name)} of {self.holder.name} is not the weight {quote(design.weight)}.")
             for name, column in zip(others, values, strict=False)
             if not _same(column, full).all()
         ]
         values = values[len(others) :]
         from_zero = isinstance(design.replicates, str) and len(names) > 2 and re.search(r"(?<![0-9])0+$", names[0])
         if from_zero and _same(values[0], 1.0 if design.multipliers else full).all():
-            message = f"{quote(names[0])} is the full-sample weight, and was not taken as a replicate"
+            message = f"{quote(names[0])} is the full-sample weight, and was not taken as a replicate."
             notes.append(note("replicate-zero-skipped", message, "info"))
             names, first, values = names[1:], first[1:], values[1:]
         zeros = (floats([rows.signs[name] for name in first]) if self.grouped else values) == 0
@@ -165,15 +165,15 @@ def _kind_notes(design: ReplicateDesign, zeros: float) -> list[Note]:
         return []
     if design.mean_of is None and zeros < 0.05:
         message = (
-            f"these look like mean bootstrap weights: {percent(zeros, 0)} of them are 0, against 37% or more in an "
+            f"These look like mean bootstrap weights: {percent(zeros, 0)} of them are 0, against 37% or more in an "
             "ordinary bootstrap. If they are, every error is far too small: give the survey's mean_of= (--mean-of). "
-            "If they are not, mean_of=1 says so"
+            "If they are not, mean_of=1 says so."
         )
         return [note("mean-bootstrap-suspected", message, "void")]
     if (design.mean_of or 1) > 2 and zeros > 0.3:
         message = (
             f"{percent(zeros, 0)} of the replicate weights are 0, as in an ordinary bootstrap; with "
-            f"mean_of={design.mean_of} the errors would then be far too large"
+            f"mean_of={design.mean_of} the errors would then be far too large."
         )
         return [note("mean-bootstrap-doubted", message, "void")]
     return []
@@ -184,7 +184,7 @@ def _size_notes(design: ReplicateDesign, ratio: float) -> list[Note]:
         return []
     advice = "if they are weights, leave out" if design.multipliers else "if they are factors on it, declare"
     message = (
-        f"the replicate weights come to {number(ratio, 2)} times the weight {quote(design.weight)}; {advice} "
-        "multipliers=True (--replicate-multipliers), and otherwise check the columns and their decimals"
+        f"The replicate weights come to {number(ratio, 2)} times the weight {quote(design.weight)}; {advice} "
+        "multipliers=True (--replicate-multipliers), and otherwise check the columns and their decimals."
     )
     return [note("replicate-size-suspect", message, "void")]

@@ -80,7 +80,7 @@ def _weighted(rows: Rows, weight: str | None, grouped: bool) -> Sample:
         used = used & (weights > 0)
         if not used.any():
             raise InputError(f"the weight {quote(weight)} is 0 in every row that would be used")
-        message = f"left out {plural(weightless, 'row')} whose weight {quote(weight)} is 0"
+        message = f"Left out {plural(weightless, 'row')} whose weight {quote(weight)} is 0."
         notes.append(note("zero-weights-dropped", message, "info", count=weightless))
     if not 1e-100 < (largest := weights[used].max()) < 1e100:
         raise InputError(f"the weight {quote(weight)} reaches {number(largest)}, which is out of range; rescale it")

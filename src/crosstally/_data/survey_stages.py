@@ -9,7 +9,7 @@ import numpy as np
 from crosstally._core.clusters import FirstStage
 from crosstally._core.design import Design, column_names
 from crosstally._core.errors import InputError, SamplingError
-from crosstally._core.formatting import label, listing, number, plural, quote
+from crosstally._core.formatting import label, listing, number, plural, quote, sentence
 from crosstally._core.notes import Note, note
 from crosstally._core.sample import Sample
 from crosstally._core.stages import Stage, renumber
@@ -141,7 +141,8 @@ def _lonely(lonely: BoolArray, policy: str, depth: int, describe: Callable[[int]
             f"{fact}, and a variance needs two. If the file was filtered, use all its rows with where=; otherwise "
             'merge similar strata, or choose lonely_psu="adjust", "average" or "certainty" (--lonely-psu)'
         )
-    remark = note("lonely-psu", f"{fact}; as declared, each {_LONELY_EFFECTS[policy]}", "info", count=len(found))
+    message = f"{sentence(fact)}; as declared, each {_LONELY_EFFECTS[policy]}."
+    remark = note("lonely-psu", message, "info", count=len(found))
     return len(lonely) / (len(lonely) - len(found)) if policy == "average" else 1.0, [remark]
 
 
@@ -153,7 +154,7 @@ def _description(top: Stage, stages: int, corrected: bool) -> str:
 
 def _weights_only_notes(design: Design) -> list[Note]:
     message = (
-        "the design has no strata or PSUs, so rows are taken as sampled singly; if they came in clusters, "
-        "the errors are too small"
+        "The design has no strata or PSUs, so rows are taken as sampled singly; if they came in clusters, "
+        "the errors are too small."
     )
     return [] if design.strata or design.psu or design.fpc else [note("weights-only", message, "info")]

@@ -1,0 +1,69 @@
+import zipfile
+
+import polars as pl
+import pytest
+
+import crosstally as ct
+from tests.survey.samples import DESIGN, bootstrap_weights, clustered, replicated
+
+DATA = clustered() | {"fpc": [20] * 360}
+WEIGHTS = bootstrap_weights(DATA)
+REPLICATES = "--weight w --replicates bw --replicate-kind"
+
+
+@pytest.fixture
+def analyze(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pl.DataFrame(DATA | WEIGHTS).write_csv("survey.csv")
+    with zipfile.ZipFile("weights.zip", "w") as archive:
+        keys = {"ID": DATA["id"], "psu": DATA["psu"]}
+        archive.writestr("weights.csv", pl.DataFrame(keys | WEIGHTS).reverse().write_csv())
+    return lambda options: cli("analyze", "survey.csv", "a", "b", *options.split())
+
+
+@pytest.mark.parametrize(
+    ("options", "design"),
+    [
+        ("--weight w --strata stratum --psu psu", DESIGN),
+        (
+            "--weight w --strata stratum --psu psu,id --fpc fpc",
+            ct.Design("w", strata="stratum", psu=["psu", "id"], fpc="fpc"),
+        ),
+        ("--weight w --bootstrap 50 --bootstrap-seed 3 --design-df 9", ct.Design("w", bootstrap=50, seed=3, df=9)),
+        (f"{REPLICATES} bootstrap --replicate-file weights.zip --on id --on psu", replicated()),
+        (f"{REPLICATES} bootstrap --mean-of 2 --replicate-center mean", replicated(mean_of=2, center="mean")),
+        (f"{REPLICATES} fay --fay-rho 0.3", replicated(kind="fay", rho=0.3)),
+        (f"{REPLICATES} jkn --replicate-scales 0.75", replicated(kind="jkn", replicate_scales=0.75)),
+    ],
+)
+def test_the_command_agrees_with_the_library(analyze, options, design):
+    headline = analyze(f"{options} --format json").json["headline"]
+    expected = ct.independence_test(ct.crosstab(DATA | WEIGHTS, "a", "b", design=design))
+    for field in ("method", "statistic", "df", "df_denominator", "pvalue"):
+        assert headline[field] == pytest.approx(getattr(expected, field))
+
+
+def test_the_bootstrap_test_is_shown_when_the_weights_allow(analyze):
+    assert "Bootstrap" in analyze(f"{REPLICATES} bootstrap").out
+    assert "Bootstrap" not in analyze(f"{REPLICATES} brr").out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--weight w --replicates bw", "needs --replicate-kind"),
+        ("--replicates bw --replicate-kind brr", "needs --weight"),
+        ("--weight w --replicate-kind brr", "--replicate-kind needs --replicates"),
+        ("--design-df 4", "needs a design"),
+        (f"{REPLICATES} brr --psu psu", "--psu does not go with --replicates"),
+        (f"{REPLICATES} fay", "needs --fay-rho"),
+        (f"{REPLICATES} brr --on id", "both --replicate-file and --on"),
+        (f"{REPLICATES} jkn --replicate-scales half", "takes numbers"),
+        (f"{REPLICATES} brr --replicate-file weights.zip --on psu", "4 duplicate keys"),
+        (f"{REPLICATES} brr --replicate-file none.csv --on id", "none.csv"),
+    ],
+)
+def test_bad_options(analyze, options, message):
+    run = analyze(options)
+    assert run.status == 2
+    assert message in " ".join(run.err.split())
