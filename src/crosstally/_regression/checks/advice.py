@@ -1,0 +1,188 @@
+"""What a careful statistician would notice in a fit without being asked, and what to try."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from crosstally._core import formatting
+from crosstally._core.formatting import listing, plural, quote
+from crosstally._core.notes import Note, note
+from crosstally._data.rows import Factor
+from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally._numerics.tails import chi2_tail, normal_tail
+from crosstally._regression.checks.dispersion import excess_variance
+from crosstally._regression.collapse import group_rows
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.likelihoods.dispersed import GeneralizedPoisson
+from crosstally._regression.options import COUNTS, POLYTOMOUS
+
+_FEW = 5
+_NOTABLE_DISPERSION = 1.2
+_IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|seqn|caseid|identifier))|.*[a-z](Id|ID)")
+
+
+@quiet()
+def advise(estimation: Estimation, estimates: FloatArray) -> tuple[Note, ...]:
+    checks = _aliasing, _boundary, _dispersion, _sparseness, _identifiers
+    return *_separation(estimation, estimates), *(found for check in checks for found in check(estimation))
+
+
+def _separation(estimation: Estimation, estimates: FloatArray) -> Iterator[Note]:
+    solution, model = estimation.solution, estimation.model
+    if solution.is_finite:
+        return
+    parameters, entries, options = model.parameters, model.frame.entries, model.options
+    ends = [
+        f"{quote(name)} ({'either sign' if np.isnan(value) else f'{value:+}'})"
+        for name, value, kept in zip(parameters.names, estimates, parameters.kept, strict=True)
+        if kept and not np.isfinite(value)
+    ]
+    rows = int(entries.counts[solution.separated].sum())
+    if options.family in COUNTS:
+        cause = f"every count is 0 in {plural(rows, 'row')} that the predictors set apart"
+    elif options.family in POLYTOMOUS:
+        cause = f"the predictors rule out some outcome in {plural(rows, 'row')}"
+    else:
+        cause = (
+            f"the predictors give the outcome of {'every row' if solution.complete else plural(rows, 'row')} exactly"
+        )
+    remedies = ["merge sparse levels", "drop the term"]
+    if not estimation.sample and options.errors == "model":
+        remedies.insert(0, 'take profile intervals (intervals("profile"), --intervals profile)')
+        if (options.family, options.link) == ("binomial", "logit"):
+            remedies.insert(0, 'use Firth\'s correction (method="firth", --method firth)')
+    message = (
+        f"{'Complete' if solution.complete else 'Quasi-complete'} separation: {cause}, so there is no finite estimate "
+        f"of {listing(ends, quoted=False)}. You can {listing(remedies, 'or', quoted=False)}."
+    )
+    yield note("separation", message, "void", count=rows)
+
+
+def _aliasing(estimation: Estimation) -> Iterator[Note]:
+    model = estimation.model
+    aliased = [name for name, kept in zip(model.parameters.names, model.parameters.kept, strict=True) if not kept]
+    if aliased:
+        others = (
+            "the strata and the earlier columns" if model.options.family == "conditional-logit" else "earlier columns"
+        )
+        message = (
+            f"No estimate of {listing(aliased)}: {'it is' if len(aliased) == 1 else 'each is'} determined by {others}."
+        )
+        yield note("aliased", message, count=len(aliased))
+
+
+def _boundary(estimation: Estimation) -> Iterator[Note]:
+    solution, model = estimation.solution, estimation.model
+    family, likelihood = model.options.family, solution.likelihood
+    if estimation.is_on_boundary:
+        rows = int(model.frame.entries.counts[solution.bounded].sum())
+        message = (
+            f"The maximum is on the boundary: the fitted mean of {plural(rows, 'row')} is at the end of its range, so "
+            'there are no Wald errors. Take profile intervals (intervals("profile"), --intervals profile)'
+        )
+        risks = ', or for risk ratios fit family="poisson" with errors="hc0".'
+        yield note(
+            "boundary-maximum",
+            message + (risks if (family, model.options.link) == ("binomial", "log") else "."),
+            count=rows,
+        )
+    elif family == "negative-binomial" and solution.bounded.any():
+        message = "The counts are not over-dispersed, so theta is infinite and this is the Poisson fit."
+        yield note("poisson-limit", message, "info")
+    elif isinstance(likelihood, GeneralizedPoisson):
+        if solution.bounded.any():
+            message = f"Phi is held at its least value, {likelihood.floor:g} (min_phi=), and so has no standard error."
+            yield note("dispersion-at-bound", message)
+        if likelihood.spread(solution.parameters) < 1 - estimation.measures.fitted[~solution.separated].min() / 4:
+            message = "Phi is so small beside the least mean that the fitted probabilities do not add up to 1."
+            yield note("improper-distribution", message + ' Try family="quasi-poisson".')
+    elif model.options.nonparallel and (crossed := (estimation.measures.fitted < -1e-12).any(axis=1)).any():
+        rows = int(model.frame.entries.counts[crossed].sum())
+        message = f"The cumulative curves cross, so {plural(rows, 'row')} have a negative probability of some category."
+        yield note(
+            "negative-probabilities", message + " Merge categories, or use the multinomial family.", "void", count=rows
+        )
+
+
+def _dispersion(estimation: Estimation) -> Iterator[Note]:
+    model, measures, options = estimation.model, estimation.measures, estimation.model.options
+    if options.family not in ("binomial", "poisson") or estimation.sample or options.errors != "model":
+        return
+    binary = model.response.is_binary
+    if options.dispersion != "fixed":
+        if binary and options.family == "binomial":
+            message = (
+                "On rows of 0 and 1 an estimated dispersion says nothing of over-dispersion; group the rows first."
+            )
+            yield note("dispersion-of-binary-rows", message)
+    elif binary and options.family == "poisson":
+        yield note("under-dispersion", 'A response of 0 and 1 is not Poisson; for risk ratios add errors="hc0".')
+    elif not binary and measures.df > 0:
+        ratio, tail = measures.pearson / measures.df, float(chi2_tail(measures.pearson, measures.df).p)
+        found = f"Pearson's statistic is {formatting.number(ratio, 3)} times its degrees of freedom"
+        is_poisson = options.family == "poisson"
+        if (
+            ratio > _NOTABLE_DISPERSION
+            and (normal_tail(excess_variance(estimation), "greater").p if is_poisson else tail) < 0.05
+        ):
+            remedy = "negative-binomial or quasi-poisson" if is_poisson else "quasi-binomial"
+            message = f"Over-dispersion: {found}, so the errors are too small. "
+            message += f"Look for a missing term, or use the family {remedy}."
+            yield note("over-dispersion", message)
+        elif ratio < 0.5 and tail > 0.99 and np.median(measures.variance) > 1:
+            yield note("under-dispersion", f"Under-dispersion: {found}, so the errors may be too large.", "info")
+
+
+def _outcome_counts(estimation: Estimation) -> FloatArray | None:
+    """The unweighted counts `(entries, outcomes)`."""
+    model, response = estimation.model, estimation.model.response
+    if response.axis is not None:
+        outcomes = np.eye(len(response.axis))[response.values.astype(np.int64)]
+    elif model.options.family in COUNTS:
+        outcomes = response.values[:, None]
+    elif model.options.family in ("binomial", "conditional-logit"):
+        outcomes = np.array([response.values, response.trials - response.values]).T
+    else:
+        return None
+    return floats(outcomes * model.frame.entries.counts[:, None])
+
+
+def _sparseness(estimation: Estimation) -> Iterator[Note]:
+    model, counts = estimation.model, _outcome_counts(estimation)
+    if counts is None or model.options.method == "firth" or not estimation.solution.is_finite:
+        return
+    if model.options.family == "ordinal":  # Its categories share their slopes, so only a level's size matters.
+        counts = counts.sum(axis=1, keepdims=True)
+    sparse = []
+    for term in model.terms:
+        factors = [value for variable in term if isinstance(value := model.frame.values[variable], Factor)]
+        if len(factors) == len(term):
+            cell, member = group_rows(factors, len(counts))
+            few = np.min([np.bincount(cell, each) for each in counts.T], axis=0) < _FEW
+            sparse += [" with ".join(each.axis.describe(each.codes[row]) for each in factors) for row in member[few]]
+    logistic = (model.options.family, model.options.link) == ("binomial", "logit") and not estimation.sample
+    remedy = "Wald intervals are then unreliable: merge levels" + ", or take profile intervals" * (
+        not estimation.sample
+    )
+    remedy += " or Firth's correction." if logistic else "."
+    rarest, slopes = counts.sum(axis=0).min(), len(set(model.parameters.columns[model.parameters.kept]) - {0})
+    if sparse:
+        what = (
+            "subjects" if model.options.family == "ordinal" else "events" if counts.shape[1] == 1 else "of some outcome"
+        )
+        message = f"Sparse cells: there are under {_FEW} {what} for {listing(sparse, most=4, quoted=False)}. {remedy}"
+        yield note("sparse-cells", message, count=len(sparse))
+    elif rarest < _FEW * slopes:
+        message = (
+            f"There are only {formatting.count(rarest)} of the rarest outcome for {plural(slopes, 'slope')}. {remedy}"
+        )
+        yield note("few-events", message)
+
+
+def _identifiers(estimation: Estimation) -> Iterator[Note]:
+    for variable, value in estimation.model.frame.values.items():
+        named_so = variable.is_column and _IDENTIFIER.fullmatch(variable.text)
+        if named_so and not isinstance(value, Factor) and (value == np.round(value)).all():
+            message = f"{quote(variable.text)} looks like an identifier, but was fitted as a quantity with one slope."
+            yield note("identifier-as-predictor", message)

@@ -1,0 +1,136 @@
+"""How well fitted probabilities are calibrated, and how well they tell events from the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from crosstally._core import formatting
+from crosstally._core.arguments import check_level, check_whole
+from crosstally._core.document import Block, Grid
+from crosstally._core.errors import InputError
+from crosstally._core.estimate import Estimate
+from crosstally._core.notes import note, note_where
+from crosstally._core.significance import TestResult
+from crosstally._numerics.arrays import FloatArray, divide, floats, quiet
+from crosstally._numerics.tails import chi2_tail, critical_value
+from crosstally._regression.checks.patterns import Patterns
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.measures import pearson_statistic
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class HosmerLemeshowTest(TestResult):
+    """`observed` and `expected` are the events in each group of risk, and `sizes` its subjects."""
+
+    sizes: FloatArray
+
+    def _blocks(self, max_rows: int | None = None) -> list[Block]:
+        *head, notes = super()._blocks(max_rows)
+        figures = np.column_stack([self.sizes, floats(self.observed), floats(self.expected)])  # type: ignore[arg-type]
+        rows = [[str(k), *map(formatting.count, row)] for k, row in enumerate(figures, 1)]
+        return [*head, Grid(["group", "subjects", "events", "expected"], rows), notes]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Roc(Estimate):
+    """The area under the ROC curve, and the curve's points from (0, 0) to (1, 1). `to_frame` gives the points.
+
+    Attributes:
+        thresholds: A subject is called positive if its fitted probability is at least this.
+        sensitivity: The share of the events that are then called positive.
+        specificity: The share of the others that are not.
+    """
+
+    thresholds: FloatArray
+    sensitivity: FloatArray
+    specificity: FloatArray
+
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        points = {"threshold": self.thresholds, "sensitivity": self.sensitivity, "specificity": self.specificity}
+        return {name: values.tolist() for name, values in points.items()}
+
+
+def _by_risk(estimation: Estimation) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The distinct fitted probabilities in rising order, with the events and the non-events at each."""
+    patterns = Patterns.of(estimation)
+    eta = estimation.measures.predictor[patterns.member] * (-1 if estimation.model.options.link == "inverse" else 1)
+    order = np.argsort(eta, kind="stable")
+    # Patterns that the model cannot tell apart differ by rounding only, and must stay tied.
+    apart = np.diff(eta[order]) > 1e-12 * np.abs(eta[np.isfinite(eta)]).max(initial=1.0)
+    first = np.flatnonzero(np.append(True, apart))
+    events, others = np.add.reduceat(patterns.observed[order], first).T
+    risks = (estimation.measures.fitted / estimation.model.response.trials)[patterns.member]
+    return risks[order][first], events, others
+
+
+@quiet()
+def hosmer_lemeshow(estimation: Estimation, groups: int) -> HosmerLemeshowTest:
+    estimation.require_family("the Hosmer-Lemeshow test", "binomial")
+    estimation.require_likelihood("the Hosmer-Lemeshow test", "test() the model within a larger one")
+    risks, events, others = _by_risk(estimation)
+    reached = np.cumsum(events + others)
+    if (groups := check_whole("groups", groups, least=3)) > reached[-1]:
+        raise InputError(f"groups is {groups:,}, but there are only {reached[-1]:,.0f} subjects")
+    cuts = np.searchsorted(reached, 1 + (reached[-1] - 1) * np.arange(1, groups) // groups)
+    group = np.unique(np.searchsorted(cuts, np.arange(len(risks))), return_inverse=True)[1]
+    sizes, observed, expected = (
+        floats(np.bincount(group, x)) for x in (events + others, events, risks * (events + others))
+    )
+    statistic, df = pearson_statistic(observed, expected, expected * (1 - expected / sizes)), len(sizes) - 2
+    tail = chi2_tail(statistic if df > 0 else np.nan, df)
+    tied = f"Ties among the fitted probabilities leave {len(sizes)} of the {groups} groups"
+    return HosmerLemeshowTest(
+        method="hosmer-lemeshow",
+        title="Hosmer-Lemeshow test",
+        statistic=statistic,
+        statistic_name="X2",
+        df=max(df, 0),
+        pvalue=tail.p,
+        log_pvalue=tail.log_p,
+        null="the fitted probabilities are right in each group of risk",
+        observed=observed,
+        expected=expected,
+        sizes=sizes,
+        notes=(
+            *note_where(df <= 0, "undefined-test", f"{tied}, and so no degree of freedom.", "void"),
+            *note_where(df > 0 and len(sizes) < groups, "groups-tied", f"{tied}.", "info"),
+        ),
+    )
+
+
+@quiet()
+def roc(estimation: Estimation, level: float | None) -> Roc:
+    estimation.require_family("the ROC curve", "binomial")
+    level = check_level(estimation.model.options.level if level is None else level)
+    risks, events, others = _by_risk(estimation)
+    if not (events.any() and others.any()):
+        raise InputError("the ROC curve needs both events and non-events")
+    shares = events / events.sum(), others / others.sum()
+    # Each subject's share of the other group that it is rightly ranked against (DeLong and others 1988).
+    placements = np.cumsum(shares[1]) - shares[1] / 2, 1 - np.cumsum(shares[0]) + shares[0] / 2
+    area = float(np.clip(shares[0] @ placements[0], 0, 1))
+    parts = zip(shares, placements, (events.sum(), others.sum()), strict=True)
+    se = float(np.sqrt(sum(divide(share @ (place - area) ** 2, size - 1) for share, place, size in parts)))
+    notes = [note("apparent-performance", "The area is measured on the fitted rows, which flatters it.", "info")]
+    if estimation.sample or estimation.model.frame.request.group:
+        se = np.nan
+        notes.append(note("undefined-interval", "The area has no interval under a design or with clusters.", "info"))
+    margin = critical_value(level) * divide(se, area * (1 - area))
+    return Roc(
+        method="delong",
+        title="Area under the ROC curve, DeLong interval on the logit scale",
+        measure="ROC area",
+        estimate=area,
+        se=se,
+        lower=special.expit(special.logit(area) - margin),
+        upper=special.expit(special.logit(area) + margin),
+        level=level,
+        comparison=estimation.model.response.description,
+        thresholds=np.append(np.inf, risks[::-1]),
+        sensitivity=np.append(0.0, np.cumsum(events[::-1])) / events.sum(),
+        specificity=1 - np.append(0.0, np.cumsum(others[::-1])) / others.sum(),
+        notes=tuple(notes),
+    )

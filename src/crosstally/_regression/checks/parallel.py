@@ -1,0 +1,110 @@
+"""Three tests that the slopes of an ordinal model are the same at every cut."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from crosstally._core.arguments import choose
+from crosstally._core.errors import ConvergenceError, InputError
+from crosstally._core.notes import Note, note
+from crosstally._core.significance import TestResult
+from crosstally._numerics.arrays import floats, quiet
+from crosstally._numerics.tails import chi2_tail
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.formula import term_name
+from crosstally._regression.hypotheses import Tester
+from crosstally._regression.likelihoods.base import gram
+from crosstally._regression.likelihoods.distributions import DISTRIBUTIONS
+from crosstally._regression.likelihoods.exponential import Exponential
+from crosstally._regression.likelihoods.polytomous import Cumulative
+from crosstally._regression.likelihoods.solver import solve
+from crosstally._regression.likelihoods.subspace import Subspace, inverse
+from crosstally._regression.model import Model
+from crosstally._regression.nesting import subspace_of
+from crosstally._regression.three_statistics import likelihood_ratio, score_at
+
+_NULL = "each slope is the same at every cut"
+
+
+@quiet()
+def proportional_odds_test(estimation: Estimation, statistic: str, information: str) -> TestResult:
+    estimation.require_family("the test of proportional odds", "ordinal")
+    model, plain = estimation.model, not estimation.sample and estimation.model.options.errors == "model"
+    choose("information", information, ("expected", "observed"))
+    if choose("statistic", statistic, ("auto", "score", "likelihood-ratio", "brant", "wald")) == "auto":
+        statistic = "score" if plain else "wald"
+    loose = model.changed(nonparallel=tuple(map(term_name, model.terms)))
+    whole, parallel = Subspace.whole(loose.likelihood.size), subspace_of(model, loose)
+    assert parallel is not None
+    df = whole.dimension - parallel.dimension
+    if not df:
+        raise InputError("there is nothing to test: it takes three categories, and a term that is parallel")
+    if statistic == "wald":
+        found = Tester.of(Estimation.of(loose), "wald", "auto").compare(parallel, _NULL)
+        return replace(found, title=f"{found.title} of proportional odds")
+    estimation.require_likelihood(f"the {statistic} test of proportional odds", 'use statistic="wald"')
+    notes: list[Note] = []
+    if statistic == "score":
+        value = score_at(solve(loose.likelihood, parallel), whole.beyond(parallel), information)
+    elif statistic == "brant":
+        value = _brant(estimation)
+    else:
+        value = _likelihood_ratio(estimation, loose, notes)
+    if np.isnan(value):
+        message = (
+            "The test is undefined: the model with a slope at each cut has no finite estimate. Try the score test."
+        )
+        notes.append(note("undefined-test", message, "void"))
+    tail, detail = chi2_tail(value, df), f", {information} information" if statistic == "score" else ""
+    return TestResult(
+        method=statistic,
+        title=f"{statistic.capitalize()} test of proportional odds{detail}",
+        statistic=value,
+        statistic_name={"score": "S", "brant": "W"}.get(statistic, "G2"),
+        df=df,
+        pvalue=tail.p,
+        log_pvalue=tail.log_p,
+        null=_NULL,
+        notes=tuple(notes),
+    )
+
+
+def _likelihood_ratio(estimation: Estimation, loose: Model, notes: list[Note]) -> float:
+    try:
+        free = Estimation.of(loose)
+    except ConvergenceError:
+        return np.nan
+    if (free.measures.fitted < -1e-12).any():
+        if not free.solution.is_finite:
+            return np.nan
+        message = "With a slope at each cut the curves cross, giving negative probabilities; prefer the score test."
+        notes.append(note("negative-probabilities", message))
+    return likelihood_ratio(free.solution, estimation.solution)
+
+
+def _brant(estimation: Estimation) -> float:
+    """Wald's test that the binary models of each cut have the same slopes (Brant 1990)."""
+    likelihood = estimation.model.likelihood
+    assert isinstance(likelihood, Cumulative)
+    basis, link, cuts = likelihood.basis, likelihood.link, range(likelihood.categories - 1)
+    shared = {"basis": basis, "offset": likelihood.offset, "weights": likelihood.weights, "trials": np.ones(len(basis))}
+    fits = [
+        solve(
+            Exponential(
+                distribution=DISTRIBUTIONS["binomial"], link=link, response=floats(likelihood.category <= k), **shared
+            )
+        )
+        for k in cuts
+    ]
+    if not all(fit.is_finite for fit in fits):
+        return np.nan
+    etas, width = [basis @ fit.parameters + likelihood.offset for fit in fits], basis.shape[1]
+    breads = [inverse(fit.information_of_kind("expected")) for fit in fits]
+    covariance = np.empty((len(cuts), width, len(cuts), width))
+    for k, j in product(cuts, cuts):
+        joint = link.hazard(etas[min(k, j)]) * link.rate(etas[max(k, j)])
+        covariance[k, :, j] = breads[k] @ gram(basis, likelihood.weights * joint) @ breads[j]
+    differences = np.kron(np.diff(np.eye(len(cuts)), axis=0), np.eye(width)[likelihood.varying :])
+    gaps = differences @ np.concatenate([fit.parameters for fit in fits])
+    return float(gaps @ inverse(differences @ covariance.reshape(len(cuts) * width, -1) @ differences.T) @ gaps)

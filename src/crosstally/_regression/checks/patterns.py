@@ -1,0 +1,104 @@
+"""The test of fit on covariate patterns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crosstally._core import formatting
+from crosstally._core.arguments import choose
+from crosstally._core.notes import note_where
+from crosstally._core.significance import TestResult
+from crosstally._numerics.arrays import FloatArray, IntArray, floats, quiet
+from crosstally._numerics.tails import chi2_tail
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.likelihoods.distributions import count_deviance
+from crosstally._regression.measures import pearson_statistic
+from crosstally._regression.options import POLYTOMOUS
+
+_SPARSE_SHARE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PatternTest(TestResult):
+    """The model against one with a parameter for each covariate pattern.
+
+    Attributes:
+        patterns: The number of distinct covariate patterns.
+        deviance: The likelihood-ratio statistic.
+        pearson: Pearson's statistic.
+        share_below_five: The share of the expected counts that are under 5.
+    """
+
+    patterns: int
+    deviance: float
+    pearson: float
+    share_below_five: float
+
+    def _facts(self) -> list[tuple[str, str]]:
+        sparse = f"{formatting.percent(self.share_below_five, 0)} of the expected counts are under 5"
+        return [*super()._facts(), ("Patterns", f"{formatting.count(self.patterns)}; {sparse}")]
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """The counts of each covariate pattern: one column for Poisson counts, and else one for each outcome."""
+
+    observed: FloatArray
+    fitted: FloatArray
+    member: IntArray
+    of_entry: IntArray | None = None
+
+    @classmethod
+    def of(cls, estimation: Estimation) -> "Patterns":
+        estimation.require_family("grouping by covariate pattern", "binomial", "poisson", *POLYTOMOUS)
+        model, measures = estimation.model, estimation.measures
+        family, response = model.options.family, model.response
+        if family in POLYTOMOUS:
+            return cls(*measures.by_pattern)
+        pattern, member = model.frame.patterns(with_offset=(family, model.options.link) != ("poisson", "log"))
+
+        def totals(events: FloatArray) -> FloatArray:
+            outcomes = [events, response.trials - events] if family == "binomial" else [events]
+            return floats([np.bincount(pattern, model.frame.weights * each) for each in outcomes]).T
+
+        return cls(totals(response.values), totals(measures.fitted), member, pattern)
+
+    @quiet()
+    def deviances(self) -> FloatArray:
+        return floats(np.maximum(count_deviance(self.observed, self.fitted).sum(axis=1), 0.0))
+
+
+@quiet()
+def goodness_of_fit(estimation: Estimation, statistic: str) -> PatternTest:
+    choose("statistic", statistic, ("pearson", "likelihood-ratio"))
+    estimation.require_likelihood("the test of fit", "test() the model within a larger one")
+    patterns = Patterns.of(estimation)
+    observed, fitted = patterns.observed, patterns.fitted
+    df = len(observed) * max(observed.shape[1] - 1, 1) - int(estimation.model.parameters.kept.sum())
+    deviance, pearson = float(patterns.deviances().sum()), pearson_statistic(observed, fitted, fitted)
+    value, share = pearson if statistic == "pearson" else deviance, float((fitted < 5).mean())
+    tail = chi2_tail(value if df > 0 else np.nan, df)
+    sparse = (
+        f"{formatting.percent(share, 0)} of the expected counts are under 5, so the chi-square reference is unreliable"
+        f"{'; see hosmer_lemeshow()' * (estimation.model.options.family == 'binomial')}."
+    )
+    return PatternTest(
+        method=statistic,
+        title=f"{'Pearson' if statistic == 'pearson' else 'Deviance'} test of fit on covariate patterns",
+        statistic=value,
+        statistic_name="X2" if statistic == "pearson" else "G2",
+        df=df,
+        pvalue=tail.p,
+        log_pvalue=tail.log_p,
+        null="the model holds",
+        observed=observed,
+        expected=fitted,
+        patterns=len(observed),
+        deviance=deviance,
+        pearson=pearson,
+        share_below_five=share,
+        notes=(
+            *note_where(df <= 0, "nothing-to-test", "The model has a coefficient for each pattern.", "info"),
+            *note_where(df > 0 and share > _SPARSE_SHARE, "small-expected-counts", sparse),
+        ),
+    )

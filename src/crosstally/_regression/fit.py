@@ -1,0 +1,349 @@
+"""The result of `glm`. Its methods only pass on to the modules that compute."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crosstally._core.arguments import DEFAULT_SEED, Alternative, choose
+from crosstally._core.axis import Level
+from crosstally._core.display import to_json
+from crosstally._core.document import Block
+from crosstally._core.errors import ConvergenceError, InputError
+from crosstally._core.estimate import Estimate
+from crosstally._core.model_comparison import ModelComparison, ModelSummary, tabulate
+from crosstally._core.notes import note, without_warnings
+from crosstally._core.result import Result
+from crosstally._core.significance import TestResult
+from crosstally._data.dataset import Data, as_names
+from crosstally._numerics.arrays import FloatArray, IntArray, read_only
+from crosstally._numerics.multiplicity import Adjustment
+from crosstally._regression import comparison, effects, fit_display, nesting, summary, term_tests
+from crosstally._regression.checks import classification, inflation, parallel, patterns
+from crosstally._regression.checks.diagnostics import RESIDUALS, Diagnostics, diagnostics
+from crosstally._regression.checks.dispersion import DispersionTest, dispersion_test
+from crosstally._regression.checks.step import Step, step_from
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.hypotheses import Reference, Statistic, Tester
+from crosstally._regression.intervals import intervals
+from crosstally._regression.options import FAMILY_LINKS
+from crosstally._regression.prediction import predict
+from crosstally._regression.selection import Selection, select
+
+Interval = Literal["auto", "wald", "profile", "score"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit(Result):
+    """A fitted regression. What does not apply to its family or design is NaN or `None`.
+
+    Attributes:
+        formula: The model.
+        family: The distribution of the response.
+        link: The link function.
+        response: What is modelled, in the data's labels.
+        terms: The names of the terms.
+        n: The rows used, or the subjects if each row has a count.
+        strata: The matched sets that inform a conditional logit.
+        coefficients: The estimates, with their `names` and `test`. An aliased one is NaN, and one may be infinite.
+        covariance: Their covariance matrix.
+        theta: The negative binomial's parameter.
+        phi: The generalised Poisson's.
+        dispersion: The factor on the variance: 1, unless it is estimated.
+        deviance: Over the rows; for categories, over the covariate patterns.
+        pearson: Pearson's statistic, over the same.
+        df: Their degrees of freedom.
+        log_likelihood: With every constant of the rows' distribution.
+        aic: Akaike's criterion.
+        bic: Schwarz's criterion, with `n` as the size.
+        separation: `"none"`, `"quasi"` or `"complete"`.
+        selection: The steps that led here, after `select`.
+    """
+
+    formula: str
+    family: str
+    link: str
+    response: str
+    terms: tuple[str, ...]
+    n: int
+    strata: int | None
+    coefficients: Estimate
+    covariance: FloatArray
+    theta: Estimate | None
+    phi: Estimate | None
+    dispersion: float
+    deviance: float
+    pearson: float
+    df: float
+    log_likelihood: float
+    aic: float
+    bic: float
+    separation: str
+    selection: Selection | None = None
+    _estimation: Estimation
+
+    @classmethod
+    def _of(cls, estimation: Estimation, selection: Selection | None = None) -> "Fit":
+        fields = summary.fields_of(estimation, selected=selection is not None)
+        return cls(title=fit_display.title_of(estimation.model), selection=selection, _estimation=estimation, **fields)
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance without the terms, with the offset kept; NaN for a model without an intercept."""
+        return summary.null_deviance(self._estimation)
+
+    @property
+    def rows(self) -> IntArray | None:
+        """The positions in the data, from 0, of the rows used; `None` if a lazy frame's engine grouped them."""
+        return self._estimation.model.frame.entries.positions
+
+    @property
+    def fitted(self) -> FloatArray:
+        """The expected response of each of `rows`, as a count; for categories, a column of probabilities for each."""
+        return read_only(self._estimation.model.frame.entries.by_row(self._estimation.measures.fitted))
+
+    @property
+    def separated_rows(self) -> IntArray | None:
+        """The positions of the rows that an infinite estimate fits exactly."""
+        return summary.rows_where(self._estimation, self._estimation.solution.separated)
+
+    @property
+    def boundary_rows(self) -> IntArray | None:
+        """The positions of the rows whose fitted mean a log, identity or square-root link holds at 0 or 1."""
+        return summary.rows_where(self._estimation, self._estimation.solution.bounded & self._estimation.is_on_boundary)
+
+    def intervals(
+        self, method: Interval = "auto", *, level: float | None = None, alternative: Alternative = "two-sided"
+    ) -> Estimate:
+        """The coefficients with intervals and tests by one method.
+
+        Args:
+            method: `"wald"`, `"profile"` (likelihood) or `"score"`. The last two need no standard error, so an infinite
+                estimate has its other limit. `"auto"` is Wald, or the profile after Firth's correction.
+            level: The confidence level, if not the fit's. Intervals are always two-sided.
+            alternative: `"two-sided"`, `"less"` or `"greater"`, for the tests.
+        """
+        if (method, level, alternative) == ("auto", None, "two-sided"):
+            return self.coefficients
+        return intervals(self._estimation, method, level, alternative)
+
+    def ratios(self, method: Interval = "auto", *, level: float | None = None) -> Estimate:
+        """Odds, rate or risk ratios, named by what they compare. The arguments are those of `intervals`."""
+        return effects.ratios(self._estimation.model, self.intervals(method, level=level))
+
+    def contrast(
+        self,
+        weights: Mapping[str, Any] | Sequence[Mapping[str, float]],
+        *,
+        ratio: bool = False,
+        adjust: Adjustment = "holm",
+        level: float | None = None,
+        alternative: Alternative = "two-sided",
+    ) -> effects.Contrasts:
+        """Wald estimates of weighted sums of coefficients.
+
+        Args:
+            weights: Such as `{"g[b]": 1, "g[c]": -1}`; or a list of such, or a dict of them by name.
+            ratio: Exponentiate the sums.
+            adjust: For `adjusted_pvalue`: `"holm"`, `"benjamini-hochberg"`, `"bonferroni"` or `"none"`.
+            level: The confidence level, if not the fit's.
+            alternative: `"two-sided"`, `"less"` or `"greater"`.
+        """
+        matrix, labels = effects.read_combinations(self._estimation.model, weights)
+        return effects.contrasts(self._estimation, matrix, labels, ratio, adjust, level, alternative)
+
+    def pairwise(
+        self,
+        variable: str,
+        *,
+        at: Mapping[str, Level] | None = None,
+        ratio: bool | None = None,
+        adjust: Adjustment = "holm",
+        level: float | None = None,
+    ) -> effects.Contrasts:
+        """Each level of a categorical predictor against each earlier one.
+
+        Args:
+            variable: The predictor.
+            at: The value of each column with which it interacts.
+            ratio: Give ratios, and not differences of the linear predictor. By default, if the link has them.
+            adjust: As in `contrast`.
+            level: The confidence level, if not the fit's.
+        """
+        model = self._estimation.model
+        matrix, labels, outcome = effects.pairwise_combinations(model, variable, at or {})
+        ratio = effects.ratio_name(model) is not None if ratio is None else ratio
+        return effects.contrasts(self._estimation, matrix, labels, ratio, adjust, level, "two-sided", outcome)
+
+    def test(
+        self,
+        terms: "str | Sequence[str] | Fit | None" = None,
+        *,
+        statistic: Statistic = "auto",
+        method: Reference = "auto",
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> TestResult:
+        """Test that some terms have no effect, on this fit's own rows.
+
+        Args:
+            terms: A term, or several; by default all. Or a smaller fit, to test within this one.
+            statistic: `"likelihood-ratio"`, `"wald"` or `"score"`. `"auto"` is the first, or Wald with sandwich errors.
+            method: `"chi-square"`; or `"f"`, the default where the dispersion is estimated. Under a design, the first
+                and last statistics take `"mixture"`, `"rao-scott-f"` or `"bootstrap"`, and the score also
+                `"quasi-score"`; their defaults are the mixture and the quasi-score.
+            draws: The bootstrap weights to draw, for a design that has none.
+            seed: Their seed.
+        """
+        if isinstance(terms, Fit):
+            return comparison.nested_test(terms._estimation, self._estimation, statistic, method, draws, seed)
+        tester, model = Tester.of(self._estimation, statistic, method, draws, seed), self._estimation.model
+        return term_tests.terms_test(tester, model.terms if terms is None else [*map(model.term, as_names(terms))])
+
+    def anova(
+        self,
+        type: Literal[1, 2, 3] = 2,
+        *,
+        statistic: Statistic = "auto",
+        method: Reference = "auto",
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> TestResult:
+        """A test of each term, as arrays in the order of `terms`. The keywords are those of `test`.
+
+        Args:
+            type: 1 adds the terms in order. 2 tests each given all that do not contain it. 3 tests each given all the
+                others, under sum coding whatever the fit's own.
+        """
+        return term_tests.term_table(self._estimation, type, statistic, method, draws, seed)
+
+    def predict(
+        self,
+        data: Data = None,
+        *,
+        scale: Literal["response", "link"] = "response",
+        level: float | None = None,
+        retransform: Literal["naive", "lognormal", "smearing"] | None = None,
+    ) -> Estimate:
+        """The mean, or the probability of the event or of each category, with an interval for it.
+
+        Args:
+            data: New rows with the predictors and any exposure or offset; by default the fitted `rows`.
+            scale: `"link"` gives the linear predictor.
+            level: The confidence level, if not the fit's.
+            retransform: For a linear model of `log(y)`, predict y. `"naive"` exponentiates, which underestimates the
+                mean; `"lognormal"` and `"smearing"` (Duan) correct that. The interval takes the correction as known.
+        """
+        return predict(self._estimation, data, scale, level, retransform)
+
+    def goodness_of_fit(self, statistic: Literal["pearson", "likelihood-ratio"] = "pearson") -> patterns.PatternTest:
+        """Test the fit on the covariate patterns. It needs most expected counts to be 5 or more."""
+        return patterns.goodness_of_fit(self._estimation, statistic)
+
+    def hosmer_lemeshow(self, groups: int = 10) -> classification.HosmerLemeshowTest:
+        """Test a binomial fit on groups of about equal size, by fitted probability. Ties stay together."""
+        return classification.hosmer_lemeshow(self._estimation, groups)
+
+    def roc(self, *, level: float | None = None) -> classification.Roc:
+        """The area under the ROC curve of a binomial fit, and the curve."""
+        return classification.roc(self._estimation, level)
+
+    def dispersion_test(self) -> DispersionTest:
+        """Test that counts have the Poisson or binomial variance, by the test that suits the family."""
+        return dispersion_test(self._estimation)
+
+    def proportional_odds_test(
+        self,
+        statistic: Literal["auto", "score", "likelihood-ratio", "brant", "wald"] = "auto",
+        *,
+        information: Literal["expected", "observed"] = "expected",
+    ) -> TestResult:
+        """Test that an ordinal model's slopes are the same at every cut.
+
+        Args:
+            statistic: `"auto"` is the score test, which needs no other fit; with a design or a sandwich it is Wald's.
+            information: That of the score test.
+        """
+        return parallel.proportional_odds_test(self._estimation, statistic, information)
+
+    def diagnostics(self, *, grouped: bool = False) -> Diagnostics:
+        """Residuals and influence of each of `rows`; or, if `grouped` or for categories, of each covariate pattern."""
+        return diagnostics(self._estimation, grouped=grouped)
+
+    def residuals(self, kind: str = "pearson", *, grouped: bool = False) -> FloatArray:
+        """One kind of the residuals of `diagnostics`.
+
+        Args:
+            kind: `"pearson"`, `"deviance"`, `"raw"`, `"standardized-pearson"`, `"standardized-deviance"` or
+                `"likelihood"`.
+            grouped: Of each covariate pattern, which is better for plots.
+        """
+        name = choose("kind", kind, RESIDUALS).replace("-", "_")
+        return np.asarray(getattr(self.diagnostics(grouped=grouped), name))
+
+    def variance_inflation(self) -> inflation.Inflation:
+        """How much each term's variance is inflated by its correlation with the others."""
+        return inflation.variance_inflation(self._estimation)
+
+    def compare_links(self, links: Sequence[str] | None = None) -> ModelComparison:
+        """The same terms under several links, by default the family's usual ones. The least AIC fits best."""
+        model, fits, notes = self._estimation.model, {}, []
+        if len(FAMILY_LINKS[self.family]) == 1 or model.frame.offset.any() or self.method == "firth":
+            raise InputError(
+                "links cannot be compared for a family with one link, with an offset, or after Firth's correction"
+            )
+        usual = [
+            link for link in FAMILY_LINKS[self.family][:5] if link != "inverse" or self.family in ("gamma", "gaussian")
+        ]
+        for link in usual if links is None else as_names(links):
+            try:
+                with without_warnings():
+                    fits[link] = Fit._of(
+                        Estimation.of(model.changed(link=choose("link", link, FAMILY_LINKS[self.family])))
+                    )
+            except ConvergenceError as error:
+                notes.append(note("not-converged", f"The {link} link is left out: {error}."))
+        return tabulate(fits, {}, method="criteria", title=f"Comparison of links for {self.formula}", notes=notes)
+
+    def select(
+        self, method: Literal["purposeful", "backward"] = "purposeful", *, alpha: Sequence[float] | None = None
+    ) -> "Fit":
+        """Choose among this fit's terms, on its own rows. The p-values of the chosen model are then too small.
+
+        Args:
+            method: `"purposeful"` screens each variable alone, drops the least significant of those that pass one by
+                one, and adds two-way interactions of the rest. `"backward"` drops terms while AIC falls.
+            alpha: The levels of those three steps; by default 0.25, 0.05 and 0.01. A first level of 1 screens none out.
+        """
+        return Fit._of(*select(self._estimation, method, alpha))
+
+    def step(self, start: ArrayLike) -> Step:
+        """The score and information at these coefficients, and one step of Newton-Raphson and of Fisher scoring."""
+        return step_from(self._estimation, start)
+
+    def to_dict(self) -> dict[str, Any]:
+        more = {name: getattr(self, name) for name in ("null_deviance", "separated_rows", "boundary_rows")}
+        return super().to_dict() | {name: to_json(value) for name, value in more.items()}
+
+    def _blocks(self, max_rows: int | None = None) -> list[Block]:
+        return fit_display.all_blocks(self, max_rows)
+
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        return self.coefficients._columns()
+
+    def _model_summary(self) -> ModelSummary:
+        return comparison.line_of(self._estimation)
+
+    def _data_difference(self, other: "Fit") -> str | None:
+        return nesting.data_difference(self._estimation.model, other._estimation.model)
+
+    def _is_within(self, larger: "Fit") -> bool:
+        return comparison.is_within(self._estimation, larger._estimation)
+
+    def _test_within(self, larger: "Fit | None", statistic: str | None, method: str | None) -> TestResult | None:
+        if larger is None:
+            return None
+        return comparison.nested_test(self._estimation, larger._estimation, statistic or "auto", method or "auto")

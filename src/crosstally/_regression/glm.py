@@ -1,0 +1,106 @@
+"""Regression for categorical, count and measured responses."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypeAlias
+
+from crosstally._core.axis import Level
+from crosstally._core.design import Design
+from crosstally._core.replicate_design import ReplicateDesign
+from crosstally._data.dataset import Data
+from crosstally._data.where import Where
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.fit import Fit
+from crosstally._regression.preparation import prepare
+
+Family: TypeAlias = Literal[
+    "auto",
+    "binomial",
+    "poisson",
+    "gaussian",
+    "gamma",
+    "quasi-binomial",
+    "quasi-poisson",
+    "negative-binomial",
+    "generalized-poisson",
+    "multinomial",
+    "ordinal",
+    "conditional-logit",
+]
+
+
+def glm(
+    formula: str,
+    data: Data,
+    family: Family = "auto",
+    *,
+    link: Literal["logit", "probit", "cloglog", "log", "identity", "sqrt", "inverse"] | None = None,
+    event: Level = None,
+    reference: Mapping[str, Level] | None = None,
+    levels: Mapping[str, Iterable[Level]] | None = None,
+    coding: Literal["treatment", "sum"] = "treatment",
+    trials: str | None = None,
+    count: str | None = None,
+    exposure: str | None = None,
+    offset: str | None = None,
+    strata: str | None = None,
+    nonparallel: str | Sequence[str] | None = None,
+    sign: Literal["minus", "plus"] | None = None,
+    min_phi: float | None = None,
+    method: Literal["ml", "firth"] = "ml",
+    dispersion: Literal["fixed", "pearson", "deviance", "ml"] | None = None,
+    information: Literal["expected", "observed"] | None = None,
+    errors: Literal["model", "hc0", "hc1", "hc2", "hc3"] | None = None,
+    cluster: str | None = None,
+    df: float | Literal["residual"] | None = None,
+    level: float = 0.95,
+    design: Design | ReplicateDesign | None = None,
+    where: Where = None,
+) -> Fit:
+    """Fit a regression by maximum likelihood: logistic, Poisson, multinomial, ordinal and their kin.
+
+    No starting values are needed. An infinite estimate is reported as infinite, with the rows that cause it; a maximum
+    on the boundary is reported as such; and a fit that does not converge raises an error. Rows with a missing value
+    are left out and counted. The fit's methods give ratios, intervals, tests, predictions and checks.
+
+    Args:
+        formula: As in R: `"y ~ x + factor(g) + I(x^2) + a*b + offset(log(t))"`, or `"cbind(yes, no) ~ x"`. Put a name
+            with spaces between backticks. A formula is code, so never take one from someone you do not trust.
+        data: A path, a data frame (eager or lazy), or a dict of columns.
+        family: The response's distribution. `"auto"` takes two levels or `trials` as binomial, more levels as
+            multinomial (ordinal if ordered), `exposure` as Poisson and `strata` as conditional; other numbers need it.
+        link: By default the canonical one.
+        event: The level of a binomial response that is the event; by default the one that is not its baseline.
+        reference: The baseline level of predictors, and of a multinomial response, by name.
+        levels: The levels of variables in order, by name. It makes a numeric column categorical.
+        coding: `"treatment"` compares each level with the baseline, and `"sum"` with the average of the levels.
+        trials: The column of binomial denominators; the response is then the number of successes.
+        count: A column of frequencies: each row stands for so many subjects. For sampling weights use `design`.
+        exposure: The column of time at risk, or size. Its logarithm is an offset.
+        offset: A column to add to the linear predictor.
+        strata: The column of matched sets, for the conditional logit.
+        nonparallel: The terms of an ordinal model that have their own slope at each cut.
+        sign: An ordinal model is link(P(Y <= k)) = cut - x'b if `"minus"`, the default, and cut + x'b if `"plus"`.
+        min_phi: The least phi of the generalised Poisson; by default 0.5.
+        method: `"firth"` gives finite estimates with less bias in logistic regression, with profile intervals.
+        dispersion: `"fixed"` at 1, or its estimator. The Gaussian, gamma and quasi families use `"pearson"`.
+        information: The one behind the errors: by default `"expected"`, or `"observed"` for an ordinal model.
+        errors: `"hc0"` to `"hc3"` are sandwich errors, which do not trust the model's variance.
+        cluster: A column of clusters, for sandwich errors (`"hc1"` by default) that allow dependence within them.
+        df: The degrees of freedom of Student's t. By default they are `"residual"` under a design or an estimated
+            dispersion, and otherwise `math.inf`, which is the normal distribution.
+        level: The confidence level.
+        design: A survey design, for design-based errors and tests.
+        where: The rows to use. Under a design this is a domain, and the other rows still inform the variance.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> trial = {"dose": [1, 2, 3, 4], "cured": [3, 6, 9, 13], "patients": [15, 16, 15, 17]}
+        >>> fit = ct.glm("cured ~ dose", trial, family="binomial", trials="patients")
+        >>> fit.coefficients.names, fit.coefficients.estimate.round(3)
+        (('Intercept', 'dose'), array([-2.228,  0.861]))
+        >>> fit.ratios("profile").lower.round(2)
+        array([1.44])
+        >>> round(fit.test("dose").pvalue, 5)
+        0.00043
+    """
+    return Fit._of(Estimation.of(prepare(**locals())))

@@ -1,0 +1,132 @@
+"""The exact likelihood of logistic regression given each stratum's number of cases.
+
+Its denominator sums over all subsets of that size. Give the stratum the intercept at which the expected number of cases
+is the observed one: the sum is then the chance of a Poisson-binomial count at its mode, which a few terms of Fourier
+inversion give to full precision. The cost is linear in the rows, whatever the size of a stratum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from crosstally._core.errors import LimitError
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
+from crosstally._numerics.roots import find_root
+from crosstally._regression.likelihoods.base import Cone, Derivatives, Likelihood, gram
+
+_NEGLIGIBLE_LOG = 42.0
+_MAX_PAIRS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conditional(Likelihood):
+    """The rows are sorted by `stratum`, which counts from 0, and `response` is 0 or 1."""
+
+    response: FloatArray
+    stratum: IntArray
+
+    @cached_property
+    def _first_rows(self) -> IntArray:
+        return np.flatnonzero(np.diff(self.stratum, prepend=-1))
+
+    def _totals(self, values: Any) -> Any:
+        return np.add.reduceat(values, self._first_rows)
+
+    def _invert(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray, Iterator[tuple[Any, Any]]]:
+        """The weights that count, the tilted predictors, and for each angle its term and each row's tilted chance."""
+        sizes, cases = self._totals(self.weights), self._totals(self.weights * self.response)
+        informative = (cases > 0) & (cases < sizes)
+        weights, sizes, cases = self.weights * informative[self.stratum], sizes * informative, cases * informative
+        eta = self.basis @ parameters + self.offset
+        eta = eta + self._intercepts(eta, weights, sizes, cases)[self.stratum]
+        p, q = special.expit(eta), special.expit(-eta)
+
+        def terms() -> Iterator[tuple[Any, Any]]:
+            for angle, share in _frequencies(sizes, cases, self._totals(weights * p * q)):
+                turned = p * np.exp(1j * angle)[self.stratum]
+                logs = self._totals(weights * np.log(q + turned))
+                yield share * np.exp(logs - 1j * angle * cases), turned / (q + turned)
+
+        return weights, eta, terms()
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        weights, eta, terms = self._invert(parameters)
+        p, strata = special.expit(eta), len(self._first_rows)
+        mass, shift, spread, tilts = np.zeros(strata), np.zeros((strata, self.size)), np.zeros(len(eta)), []
+        for term, chance in terms:
+            tilt = self._totals(self.basis * (weights * (chance - p))[:, None])
+            mass += term.real
+            shift += (term[:, None] * tilt).real
+            spread += (term[self.stratum] * chance * (1 - chance)).real
+            tilts.append((term, tilt))
+        shift /= mass[:, None]
+        information = gram(self.basis, weights * spread / mass[self.stratum]) - shift.T @ shift
+        information += sum(((tilt.T * (term / mass)) @ tilt).real for term, tilt in tilts)
+        value = weights @ special.log_expit(np.where(self.response == 1, eta, -eta)) - np.log(mass).sum()
+        return float(value), (weights * (self.response - p)) @ self.basis - shift.sum(axis=0), information
+
+    def chances(self, parameters: FloatArray) -> FloatArray:
+        """The chance that a subject of each row is one of its stratum's cases."""
+        terms = [(term.real, (term[self.stratum] * chance).real) for term, chance in self._invert(parameters)[2]]
+        mass, joint = np.sum([term[0] for term in terms], axis=0), np.sum([term[1] for term in terms], axis=0)
+        return floats(joint / mass[self.stratum])
+
+    def _intercepts(self, eta: FloatArray, weights: FloatArray, sizes: FloatArray, cases: FloatArray) -> FloatArray:
+        middle = np.nan_to_num(special.logit(cases / sizes))
+        low = middle - np.maximum.reduceat(eta, self._first_rows) - 1
+        high = middle - np.minimum.reduceat(eta, self._first_rows) + 1
+
+        def excess(intercepts: FloatArray) -> FloatArray:
+            return floats(self._totals(weights * special.expit(eta + intercepts[self.stratum])) - cases)
+
+        return find_root(excess, low, high, tolerance=0.1 / max(sizes.max(), 1.0))
+
+    def scores(self, parameters: FloatArray) -> FloatArray:
+        raise NotImplementedError("the rows of a stratum share one score")
+
+    def starts(self) -> Iterator[FloatArray]:
+        yield np.zeros(self.size)
+
+    def cone(self) -> Cone:
+        """Every case against every control of its stratum; `parts` are the controls."""
+        cases, controls = (np.flatnonzero(self.response == outcome) for outcome in (1, 0))
+        available = np.bincount(self.stratum[controls], minlength=len(self._first_rows))
+        repeats = available[self.stratum[cases]]
+        if repeats.sum() > _MAX_PAIRS:
+            raise LimitError(
+                f"an estimate seems infinite, and proving it takes {repeats.sum():,} pairs of a case and a control, "
+                f"past the limit of {_MAX_PAIRS:,}; look for a predictor that tells the cases from the controls"
+            )
+        first = (np.cumsum(available) - available)[self.stratum[cases]] - (np.cumsum(repeats) - repeats)
+        case, control = np.repeat(cases, repeats), controls[np.repeat(first, repeats) + np.arange(repeats.sum())]
+        differences = self.basis[case] - self.basis[control]
+        differences[np.abs(differences) < 1e-12] = 0.0
+        return Cone(differences, np.ones(len(case)), case, control)
+
+    def limit(self, cone: Cone, separated: BoolArray) -> Self:
+        assert cone.parts is not None
+        tied = np.zeros(len(self.weights), dtype=bool)
+        tied[cone.rows[~separated]] = tied[cone.parts[~separated]] = True
+        return self.reweighted(self.weights * tied)
+
+
+def _frequencies(sizes: FloatArray, cases: FloatArray, variance: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """Each stratum's angles and their shares in the inversion, until the characteristic function is negligible.
+
+    A grid of N angles confuses counts N apart, so N passes the count's range or Bernstein's bound on its spread. It
+    is odd, since a factor can vanish at the angle pi.
+    """
+    third = _NEGLIGIBLE_LOG / 3
+    reach = np.minimum(np.maximum(cases, sizes - cases), third + np.sqrt(third**2 + 2 * _NEGLIGIBLE_LOG * variance))
+    grid = 2 * np.ceil(np.nan_to_num(reach) / 2) + 1
+    yield np.zeros(len(grid)), 1 / grid
+    for k in range(1, int(grid.max()) // 2 + 1):
+        angle = 2 * np.pi * k / grid
+        needed = (2 * k < grid) & (variance * (1 - np.cos(angle)) < _NEGLIGIBLE_LOG)
+        if not needed.any():
+            return
+        yield angle * needed, 2 / grid * needed

@@ -1,0 +1,209 @@
+"""Counts with a log link and one more parameter for their spread: the last of the likelihood's parameters."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+from scipy import special
+
+from crosstally._numerics.arrays import FloatArray, floats
+from crosstally._numerics.newton import maximize
+from crosstally._regression.likelihoods.base import Cone, Constraints, Derivatives, Likelihood, gram
+from crosstally._regression.likelihoods.distributions import DISTRIBUTIONS, times
+from crosstally._regression.likelihoods.exponential import Exponential
+from crosstally._regression.likelihoods.links import LINKS
+
+_LOG_RATIO_SERIES = floats([(-1) ** k / (k + 1) for k in range(16)])
+_STIRLING_SERIES = floats([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188])
+
+
+class _Terms(NamedTuple):
+    """A row's log-likelihood, its two first derivatives and minus its three second ones."""
+
+    value: FloatArray
+    by_eta: FloatArray
+    by_spread: FloatArray
+    eta_eta: FloatArray
+    eta_spread: FloatArray
+    spread_spread: FloatArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dispersed(Likelihood):
+    """The spread is `spread_unit` times the last parameter, and at least `floor`."""
+
+    response: FloatArray
+    floor: float
+    spread_unit: float = 1.0
+
+    @abstractmethod
+    def terms(self, eta: FloatArray, spread: float) -> _Terms: ...
+
+    @abstractmethod
+    def first_spread(self, mean: FloatArray) -> float:
+        """A moment estimate of the spread, from the Poisson fit's means."""
+
+    @abstractmethod
+    def variance(self, mean: FloatArray, spread: float) -> FloatArray: ...
+
+    @property
+    def size(self) -> int:
+        return super().size + 1
+
+    @cached_property
+    def poisson(self) -> Exponential:
+        return Exponential(
+            basis=self.basis,
+            offset=self.offset,
+            weights=self.weights,
+            distribution=DISTRIBUTIONS["poisson"],
+            link=LINKS["log"],
+            response=self.response,
+            trials=np.broadcast_to(1.0, self.response.shape),
+        )
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return Constraints(np.eye(self.size)[-1:], floats([self.floor / self.spread_unit]), np.zeros(1, np.int64))
+
+    def predictor(self, parameters: FloatArray) -> FloatArray:
+        return self.poisson.predictor(parameters[:-1])
+
+    def spread(self, parameters: FloatArray) -> float:
+        return max(float(parameters[-1]) * self.spread_unit, self.floor)
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        terms = _Terms(*map(self.weigh, self.terms(self.predictor(parameters), self.spread(parameters))))
+        information = np.empty((self.size, self.size))
+        information[:-1, :-1] = gram(self.basis, terms.eta_eta)
+        information[-1, :-1] = information[:-1, -1] = terms.eta_spread @ self.basis * self.spread_unit
+        information[-1, -1] = terms.spread_spread.sum() * self.spread_unit**2
+        score = np.append(terms.by_eta @ self.basis, terms.by_spread.sum() * self.spread_unit)
+        return float(terms.value.sum()), score, information
+
+    def scores(self, parameters: FloatArray) -> FloatArray:
+        terms = self.terms(self.predictor(parameters), self.spread(parameters))
+        scores = np.column_stack([self.basis * terms.by_eta[:, None], terms.by_spread * self.spread_unit])
+        return np.where(self.weights[:, None] == 0, 0.0, scores)
+
+    @cached_property
+    def _pilot(self) -> tuple[FloatArray, float]:
+        coefficients = maximize(self.poisson.evaluate, next(self.poisson.starts()), max_steps=12).parameters
+        return coefficients, self.first_spread(np.exp(self.poisson.predictor(coefficients)))
+
+    def scaled(self) -> "Dispersed":
+        """The same likelihood, with a last parameter of about 1."""
+        return replace(self, spread_unit=max(self._pilot[1], 0.1 / (1 + float(self.response.mean()))))
+
+    def starts(self) -> Iterator[FloatArray]:
+        coefficients, spread = self._pilot
+        yield np.append(coefficients, max(spread, self.floor) / self.spread_unit)
+        yield np.append(coefficients, max(1.0, 2 * self.floor / self.spread_unit))
+
+    def cone(self) -> Cone:
+        matrix, signs, rows, _ = self.poisson.cone()
+        matrix = np.vstack([np.column_stack([matrix, np.zeros(len(rows))]), np.eye(self.size)[-1]])
+        return Cone(matrix, np.append(signs, 0.0), np.append(rows, 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NegativeBinomial(Dispersed):
+    """The variance is mean + spread x mean^2. The spread is 1/theta, so the Poisson limit is an ordinary boundary."""
+
+    floor: float = 0.0
+
+    def terms(self, eta: FloatArray, spread: float) -> _Terms:
+        y, mean = self.response, np.exp(eta)
+        inflation = 1 + spread * mean
+        ratio, ratio_slope, ratio_curvature = _log_ratio(spread * mean)
+        distinct, position = self._distinct
+        rising, rising_slope, rising_curvature = (each[position] for each in _log_rising(distinct, spread))
+        return _Terms(
+            rising + y * (eta - np.log1p(spread * mean)) - mean * ratio,
+            (y - mean) / inflation,
+            rising_slope - y * mean / inflation - mean**2 * ratio_slope,
+            mean * (1 + spread * y) / inflation**2,
+            mean * (y - mean) / inflation**2,
+            mean**3 * ratio_curvature - rising_curvature - y * (mean / inflation) ** 2,
+        )
+
+    @cached_property
+    def _distinct(self) -> tuple[FloatArray, np.ndarray[tuple[int, ...], np.dtype[np.intp]]]:
+        return np.unique(self.response, return_inverse=True)
+
+    def first_spread(self, mean: FloatArray) -> float:
+        return float(self.weights @ ((self.response - mean) ** 2 - self.response) / (self.weights @ mean**2))
+
+    def variance(self, mean: FloatArray, spread: float) -> FloatArray:
+        return mean * (1 + spread * mean)
+
+    def deviance(self, mean: FloatArray, spread: float) -> FloatArray:
+        y = self.response
+        relative = (y - mean) / (1 + spread * mean)
+        return 2 * (times(y, np.log(y / mean)) - (1 + spread * y) * relative * _log_ratio(spread * relative)[0])
+
+    def expected_information(self, parameters: FloatArray) -> FloatArray:
+        """The coefficients' at a fixed spread, to which they are orthogonal, and the spread's observed one."""
+        mean = np.exp(self.predictor(parameters))
+        information = np.diag(np.diag(self.evaluate(parameters)[2]))
+        information[:-1, :-1] = gram(self.basis, self.weigh(mean / (1 + self.spread(parameters) * mean)))
+        return information
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GeneralizedPoisson(Dispersed):
+    """The variance is spread^2 x mean (Consul and Famoye 1992)."""
+
+    def terms(self, eta: FloatArray, spread: float) -> _Terms:
+        y, mean = self.response, np.exp(eta)
+        shifted = mean + (spread - 1) * y
+        pairs = times(y * (y - 1), shifted**-2.0)
+        return _Terms(
+            np.where(y == 0, 0.0, eta + (y - 1) * np.log(shifted) - y * np.log(spread)) - shifted / spread,
+            times(y, (mean + spread - 1) / shifted) - mean / spread,
+            pairs * shifted - y / spread + (mean - y) / spread**2,
+            mean * (1 / spread - (spread - 1) * pairs),
+            mean * (pairs - 1 / spread**2),
+            y * pairs - y / spread**2 + 2 * (mean - y) / spread**3,
+        )
+
+    def first_spread(self, mean: FloatArray) -> float:
+        pearson = self.weigh((self.response - mean) ** 2 / mean).sum()
+        return max(1.0, float(np.sqrt(pearson / max(self.weights.sum() - self.size + 1, 1))))
+
+    def variance(self, mean: FloatArray, spread: float) -> FloatArray:
+        return spread**2 * mean
+
+
+def _log_ratio(u: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """log(1 + u) / u and its first two derivatives, by their series near 0."""
+    value = np.log1p(u) / u
+    slope = (1 / (1 + u) - value) / u
+    curvature = -(1 / (1 + u) ** 2 + 2 * slope) / u
+    near = np.abs(u) < 0.05
+    for order, each in enumerate((value, slope, curvature)):
+        each[near] = polyval(u[near], polyder(_LOG_RATIO_SERIES, order))
+    return value, slope, curvature
+
+
+def _log_rising(y: FloatArray, a: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The sum of log(1 + j a) over j below y, and its first two derivatives in a."""
+    if a > 0.04:
+        theta = 1 / a
+        digamma = special.digamma(y + theta) - special.digamma(theta)
+        trigamma = special.polygamma(1, y + theta) - special.polygamma(1, theta)
+        value = special.gammaln(y + theta) - special.gammaln(theta) + y * np.log(a)
+        return value, theta * (y - theta * digamma), theta**2 * (theta * (2 * digamma + theta * trigamma) - y)
+    # The gamma functions cancel as a falls to 0, and Stirling's series does not.
+    ratio, slope, curvature = _log_ratio(a * y)
+    shrink = 1 / (1 + a * y)
+    far, near = ([polyval(at, polyder(_STIRLING_SERIES, k)) for k in range(3)] for at in (a * shrink, a))
+    return (
+        y * (ratio - 1) + (y - 0.5) * np.log1p(a * y) + far[0] - near[0],
+        y**2 * slope + (y - 0.5) * y * shrink + far[1] * shrink**2 - near[1],
+        y**3 * curvature - (y - 0.5) * (y * shrink) ** 2 + (far[2] * shrink - 2 * y * far[1]) * shrink**3 - near[2],
+    )

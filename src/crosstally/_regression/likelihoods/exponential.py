@@ -1,0 +1,156 @@
+"""The likelihood of a generalised linear model, and Firth's penalised one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally._numerics.newton import maximize
+from crosstally._regression.likelihoods.base import Cone, Constraints, Derivatives, Likelihood, gram, regress
+from crosstally._regression.likelihoods.distributions import Distribution, RowTerms
+from crosstally._regression.likelihoods.links import Link
+
+_BLOCK_ROWS = 4096  # So that a block of the basis stays in the processor's cache between its three uses.
+_PILOT_ROWS = 32_768
+_EXACT_FIRTH_WORK = 2e8
+_CANONICAL = {("binomial", "logit"), ("poisson", "log"), ("gaussian", "identity"), ("gamma", "inverse")}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Exponential(Likelihood):
+    """A binomial, Poisson, Gaussian or gamma response with any link."""
+
+    distribution: Distribution
+    link: Link
+    response: FloatArray
+    trials: FloatArray
+
+    @cached_property
+    def unit(self) -> float:
+        if not self.link.has_units:
+            return 1.0
+        with quiet():
+            typical = abs(float(self.link.predictor(floats(np.abs(self.response).mean() / self.trials.mean()))))
+        return typical if 0 < typical < np.inf else 1.0
+
+    @property
+    def is_canonical(self) -> bool:
+        return (self.distribution.name, self.link.name) in _CANONICAL
+
+    @property
+    def predictor_range(self) -> tuple[float, float]:
+        if self.distribution.name == "gaussian":
+            return 0.0 if self.link.name == "sqrt" else -np.inf, np.inf
+        with quiet():
+            low, high = sorted(self.link.predictor(floats(self.distribution.mean_range)))
+        return low, high
+
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        sides = [(sign, end) for sign, end in zip((1, -1), self.predictor_range, strict=True) if np.isfinite(end)]
+        if not sides:
+            return None
+        rows = np.flatnonzero(self.weights)
+        return Constraints(
+            np.vstack([sign * self.basis[rows] for sign, _ in sides]),
+            np.concatenate([sign * (end - self.offset[rows]) for sign, end in sides]),
+            np.tile(rows, len(sides)),
+        )
+
+    def predictor(self, parameters: FloatArray) -> FloatArray:
+        return self.basis @ parameters + self.offset
+
+    def row_terms(self, eta: FloatArray, rows: slice = slice(None)) -> RowTerms:
+        return self.distribution.terms(self.link, eta, self.response[rows], self.trials[rows])
+
+    def blocks(self, size: int = _BLOCK_ROWS) -> Iterator[slice]:
+        return (slice(start, start + size) for start in range(0, len(self.weights), size))
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        value, score, information = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        for rows in self.blocks():
+            basis, weights = self.basis[rows], self.weights[rows]
+            terms = self.row_terms(basis @ parameters + self.offset[rows], rows)
+            if not self._all_weighted:
+                terms = RowTerms(*(np.where(weights == 0, 0.0, each) for each in terms))
+            value += float(weights @ terms.value)
+            score += (weights * terms.score) @ basis
+            information += gram(basis, weights * terms.weight)
+        return value, score, information
+
+    @cached_property
+    def _all_weighted(self) -> bool:
+        return bool(self.weights.all())
+
+    def working_weights(self, parameters: FloatArray) -> FloatArray:
+        """The expected information that one subject of each row has about its predictor."""
+        return self.trials * self.distribution.expected_weight(self.link, self.predictor(parameters))
+
+    def expected_information(self, parameters: FloatArray) -> FloatArray | None:
+        return None if self.is_canonical else gram(self.basis, self.weigh(self.working_weights(parameters)))
+
+    def scores(self, parameters: FloatArray) -> FloatArray:
+        return self.basis * np.where(self.weights == 0, 0.0, self.row_terms(self.predictor(parameters)).score)[:, None]
+
+    def starts(self) -> Iterator[FloatArray]:
+        if len(self.weights) > 4 * _PILOT_ROWS:
+            pilot = self._every(len(self.weights) // _PILOT_ROWS | 1)
+            found = maximize(pilot.evaluate, next(pilot.starts()), unit=self.unit, tolerance=1e-3, max_steps=12)
+            if found.converged:
+                yield found.parameters
+        mean = self.distribution.start(self.response, self.trials)
+        eta = self.link.predictor(mean)
+        weights = np.abs(self.weights) * self.trials
+        yield regress(self.basis, eta - self.offset, weights * self.distribution.expected_weight(self.link, eta))
+        level = self.link.predictor(floats(weights @ mean / weights.sum()))
+        yield regress(self.basis, level - self.offset, np.ones_like(weights))
+
+    def _every(self, stride: int) -> Self:
+        names = ("basis", "offset", "weights", "response", "trials")
+        some: dict[str, Any] = {name: np.asfortranarray(getattr(self, name)[::stride]) for name in names}
+        return replace(self, **some)
+
+    def cone(self) -> Cone:
+        rows = np.flatnonzero(self.weights)
+        signs = np.zeros(len(rows))
+        if not self.distribution.has_dispersion:
+            ends = self.link.predictor(floats([0.0, 1.0]))
+            toward_none, toward_all = np.sign(ends) * np.isinf(ends)
+            signs[self.response[rows] == 0] = toward_none
+            if self.distribution.name == "binomial":
+                signs[self.response[rows] == self.trials[rows]] = toward_all
+        return Cone(self.basis[rows], signs, rows)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Firth(Exponential):
+    """The logistic likelihood plus half the log-determinant of its information (Firth 1993)."""
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        value, score, information = super().evaluate(parameters)
+        try:
+            root = np.linalg.cholesky(information)
+        except np.linalg.LinAlgError:
+            return -np.inf, score, information
+        eta = self.predictor(parameters)
+        variance, skew = self.link.slope(eta), self.link.bend(eta)
+        whitened = self.basis @ np.linalg.inv(root).T * np.sqrt(self.weights * self.trials * variance)[:, None]
+        leverage = (whitened**2).sum(axis=1)
+        curvature = information + gram(self.basis, leverage * variance)
+        if self.basis.size * self.size**2 <= _EXACT_FIRTH_WORK:
+            changes = np.array([gram(whitened, skew * column).ravel() for column in self.basis.T])
+            exact = information + (changes @ changes.T - gram(self.basis, leverage * (1 - 6 * variance))) / 2
+            curvature = exact if np.isfinite(exact).all() and np.linalg.eigvalsh(exact)[0] > 0 else curvature
+        return value + float(np.log(np.diag(root)).sum()), score + (leverage * skew / 2) @ self.basis, curvature
+
+    def expected_information(self, parameters: FloatArray) -> FloatArray:
+        return super().evaluate(parameters)[2]
+
+    def starts(self) -> Iterator[FloatArray]:
+        yield np.zeros(self.size)
+
+    def cone(self) -> Cone:
+        return super().cone()._replace(signs=np.zeros(np.count_nonzero(self.weights)))

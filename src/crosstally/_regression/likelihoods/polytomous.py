@@ -1,0 +1,233 @@
+"""Responses with J categories and J - 1 linear predictors: the generalised logit and the cumulative link."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
+from crosstally._regression.likelihoods.base import Cone, Constraints, Derivatives, Likelihood, gram, regress
+from crosstally._regression.likelihoods.links import Link
+from crosstally._regression.likelihoods.solver import Solution
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Polytomous(Likelihood):
+    """The first `varying` columns of the basis have a parameter in each equation, and the others one for all.
+
+    Attributes:
+        category: Each row's response, from 0.
+        categories: J.
+        at_limit: The parts of each row that separation has sent to infinity.
+    """
+
+    category: IntArray
+    categories: int
+    varying: int
+    at_limit: BoolArray | None = None
+
+    @property
+    def size(self) -> int:
+        return super().size + (self.categories - 2) * self.varying
+
+    @cached_property
+    def places(self) -> IntArray:
+        """For each equation, the parameter that multiplies each column of the basis."""
+        own = np.arange((self.categories - 1) * self.varying).reshape(self.categories - 1, self.varying)
+        return np.hstack([own, np.tile(np.arange(own.size, self.size), (len(own), 1))])
+
+    def predictors(self, parameters: FloatArray) -> FloatArray:
+        return self.basis @ parameters[self.places].T + self.offset[:, None]
+
+    def gradients(self, slopes: FloatArray, rows: IntArray | slice = slice(None)) -> FloatArray:
+        """Derivatives in the parameters, from derivatives `(rows, J - 1)` in the predictors."""
+        basis = self.basis[rows]
+        gradients = np.zeros((len(basis), self.size))
+        for place, slope in zip(self.places, slopes.T, strict=True):
+            gradients[:, place] += basis * slope[:, None]
+        return gradients
+
+    def _score(self, slopes: FloatArray) -> FloatArray:
+        totals = self.weigh(slopes).T @ self.basis
+        return floats(np.bincount(self.places.ravel(), totals.ravel(), minlength=self.size))
+
+    def _information(self, pairs: Iterator[tuple[int, int, FloatArray]]) -> FloatArray:
+        """The information from each row's information about pairs of predictors, given for one triangle."""
+        information = np.zeros((self.size, self.size))
+        for first, second, weight in pairs:
+            block = gram(self.basis, self.weigh(weight))
+            information[np.ix_(self.places[first], self.places[second])] += block
+            if first != second:
+                information[np.ix_(self.places[second], self.places[first])] += block
+        return information
+
+    @abstractmethod
+    def probabilities(self, predictors: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def fitted(self, solution: Solution) -> FloatArray:
+        """The probabilities of each row, at their limits under separation."""
+
+    @abstractmethod
+    def probability_slopes(self, predictors: FloatArray) -> FloatArray:
+        """The derivatives `(rows, J, J - 1)` of the probabilities in the predictors."""
+
+    def limit(self, cone: Cone, separated: BoolArray) -> Self:
+        assert cone.parts is not None
+        at_limit = np.zeros((len(self.weights), self.categories), dtype=bool)
+        at_limit[cone.rows[separated], cone.parts[separated]] = True
+        return replace(self, at_limit=at_limit)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Multinomial(Polytomous):
+    """Category 0 is the baseline."""
+
+    def _log_probabilities(self, parameters: FloatArray) -> FloatArray:
+        logits = np.column_stack([np.zeros(len(self.weights)), self.predictors(parameters)])
+        if self.at_limit is not None:
+            logits[self.at_limit] = -np.inf
+        return floats(special.log_softmax(logits, axis=1))
+
+    def _residuals(self, probabilities: FloatArray) -> FloatArray:
+        return floats(np.eye(self.categories)[self.category] - probabilities)[:, 1:]
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        logs = self._log_probabilities(parameters)
+        p = np.exp(logs)
+        pairs = (
+            (k - 1, j - 1, p[:, k] * ((j == k) - p[:, j])) for k in range(1, self.categories) for j in range(1, k + 1)
+        )
+        value = self.weigh(logs[np.arange(len(logs)), self.category]).sum()
+        return float(value), self._score(self._residuals(p)), self._information(pairs)
+
+    def scores(self, parameters: FloatArray) -> FloatArray:
+        return self.gradients(self._residuals(np.exp(self._log_probabilities(parameters))))
+
+    def fitted(self, solution: Solution) -> FloatArray:
+        return np.exp(self._log_probabilities(solution.parameters))
+
+    def probabilities(self, predictors: FloatArray) -> FloatArray:
+        return floats(special.softmax(np.column_stack([np.zeros(len(predictors)), predictors]), axis=1))
+
+    def probability_slopes(self, predictors: FloatArray) -> FloatArray:
+        p = self.probabilities(predictors)
+        return floats(p[:, :, None] * (np.eye(self.categories) - p[:, None, :]))[:, :, 1:]
+
+    def starts(self) -> Iterator[FloatArray]:
+        yield np.zeros(self.size)
+
+    def cone(self) -> Cone:
+        identity = np.eye(self.categories)
+        rows, other = np.nonzero((identity[self.category] == 0) & (self.weights != 0)[:, None])
+        matrix = self.gradients((identity[self.category[rows]] - identity[other])[:, 1:], rows)
+        return Cone(matrix, np.ones(len(rows)), rows, other)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cumulative(Polytomous):
+    """Predictor k is the link of the chance of category k or a lower one. `at_limit` has (lower, upper) first."""
+
+    link: Link
+
+    def _ends(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        padded, rows = _padded(self.predictors(parameters)), np.arange(len(self.weights))
+        lower, upper = padded[rows, self.category], padded[rows, self.category + 1]
+        if self.at_limit is not None:
+            lower[self.at_limit[:, 0]], upper[self.at_limit[:, 1]] = -np.inf, np.inf
+        return lower, upper
+
+    def _between(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        survival = np.exp(self.link.log_complement(lower)) - np.exp(self.link.log_complement(upper))
+        return np.where(lower > 0, survival, self.link.mean(upper) - self.link.mean(lower))
+
+    def _density(self, eta: FloatArray) -> FloatArray:
+        return np.where(np.isinf(eta), 0.0, self.link.slope(eta))
+
+    def _by_equation(self, at_lower: FloatArray, at_upper: FloatArray) -> FloatArray:
+        values, rows = np.zeros((len(self.weights), self.categories + 1)), np.arange(len(self.weights))
+        values[rows, self.category], values[rows, self.category + 1] = at_lower, at_upper
+        return values[:, 1:-1]
+
+    def evaluate(self, parameters: FloatArray) -> Derivatives:
+        ends = self._ends(parameters)
+        chance = self._between(*ends)
+        low, high = (self._density(end) / chance for end in ends)
+        low_bend, high_bend = (np.where(np.isinf(end), 0.0, self.link.bend(end)) for end in ends)
+        own = self._by_equation(low * (low + low_bend), high * (high - high_bend))
+
+        def pairs() -> Iterator[tuple[int, int, FloatArray]]:
+            for k in range(self.categories - 1):
+                yield k, k, own[:, k]
+                if k:
+                    yield k - 1, k, np.where(self.category == k, -low * high, 0.0)
+
+        value = float(self.weigh(np.log(chance)).sum())
+        return value, self._score(self._by_equation(-low, high)), self._information(pairs())
+
+    def expected_information(self, parameters: FloatArray) -> FloatArray:
+        predictors = self.predictors(parameters)
+        density, chances = self._density(predictors), self.probabilities(predictors)
+        inverse = np.where(chances == 0, 0.0, 1 / chances)
+
+        def pairs() -> Iterator[tuple[int, int, FloatArray]]:
+            for k in range(self.categories - 1):
+                yield k, k, density[:, k] ** 2 * (inverse[:, k] + inverse[:, k + 1])
+                if k:
+                    yield k - 1, k, -density[:, k - 1] * density[:, k] * inverse[:, k]
+
+        return self._information(pairs()) if self.at_limit is None else self.evaluate(parameters)[2]
+
+    def scores(self, parameters: FloatArray) -> FloatArray:
+        lower, upper = self._ends(parameters)
+        chance = self._between(lower, upper)
+        return self.gradients(self._by_equation(-self._density(lower) / chance, self._density(upper) / chance))
+
+    def fitted(self, solution: Solution) -> FloatArray:
+        predictors = self.predictors(solution.parameters)
+        if not solution.is_finite:
+            for k, equation in enumerate(np.eye(self.categories - 1)):
+                rows = self.gradients(np.broadcast_to(equation, predictors.shape))
+                predictors[:, k] = solution.estimate(rows) + self.offset
+        return self.probabilities(predictors)
+
+    def probabilities(self, predictors: FloatArray) -> FloatArray:
+        padded = _padded(predictors)
+        return self._between(padded[:, :-1], padded[:, 1:])
+
+    def probability_slopes(self, predictors: FloatArray) -> FloatArray:
+        steps = np.eye(self.categories, self.categories - 1) - np.eye(self.categories, self.categories - 1, -1)
+        return steps * self._density(predictors)[:, None, :]
+
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        """The two ends of an observed category stay in order. The likelihood itself keeps them apart."""
+        inner = (self.category > 0) & (self.category < self.categories - 1) & (self.weights != 0)
+        rows = np.flatnonzero(inner if self.at_limit is None else inner & ~self.at_limit.any(axis=1))
+        if self.varying == 1:
+            rows = rows[np.unique(self.category[rows], return_index=True)[1]]
+        ones = np.ones(len(self.weights))
+        matrix = self.gradients(self._by_equation(-ones, ones)[rows], rows)
+        return Constraints(matrix, np.zeros(len(rows)), rows) if rows.size else None
+
+    def starts(self) -> Iterator[FloatArray]:
+        totals = np.bincount(self.category, np.abs(self.weights), minlength=self.categories) + 0.5
+        ones, start = np.ones(len(self.weights)), np.zeros(self.size)
+        for place, cut in zip(self.places, self.link.predictor(np.cumsum(totals)[:-1] / totals.sum()), strict=True):
+            start[place[: self.varying]] = regress(self.basis[:, : self.varying], cut - self.offset, ones)
+        yield start
+
+    def cone(self) -> Cone:
+        has_end = np.column_stack([self.category > 0, self.category < self.categories - 1])
+        rows, side = np.nonzero(has_end & (self.weights != 0)[:, None])
+        matrix = self.gradients(np.eye(self.categories - 1)[self.category[rows] + side - 1], rows)
+        return Cone(matrix, 2.0 * side - 1, rows, side)
+
+
+def _padded(predictors: FloatArray) -> FloatArray:
+    ends = np.full(len(predictors), np.inf)
+    return np.column_stack([-ends, predictors, ends])

@@ -1,0 +1,65 @@
+"""The figures that every fit reports."""
+
+from typing import Any
+
+import numpy as np
+
+from crosstally._core.notes import note
+from crosstally._numerics.arrays import BoolArray, IntArray, floats, quiet
+from crosstally._regression.checks.advice import advise
+from crosstally._regression.checks.dispersion import spread_estimate
+from crosstally._regression.estimation import Estimation
+from crosstally._regression.formula import term_name
+from crosstally._regression.intervals import intervals
+from crosstally._regression.likelihoods.conditional import Conditional
+
+
+@quiet()
+def fields_of(estimation: Estimation, *, selected: bool) -> dict[str, Any]:
+    model, measures, solution = estimation.model, estimation.measures, estimation.solution
+    coefficients, spread = intervals(estimation, "auto", None), spread_estimate(estimation)
+    covariance = model.parameters.rows @ estimation.covariance @ model.parameters.rows.T
+    undefined = np.isnan(coefficients.se)
+    covariance[undefined] = covariance[:, undefined] = np.nan
+    notes = [*model.frame.entries.notes, *model.response.notes, *advise(estimation, floats(coefficients.estimate))]
+    notes += [*estimation.notes, *coefficients.notes]
+    if selected:
+        message = (
+            "These terms were chosen from the same data, so the p-values are too small and the intervals too narrow."
+        )
+        notes.append(note("selected-model", message))
+    return {
+        "method": model.options.method,
+        "formula": model.frame.formula.text,
+        "family": model.options.family,
+        "link": model.options.link,
+        "response": model.response.description,
+        "terms": tuple(map(term_name, model.terms)),
+        "n": int(model.n),
+        "strata": int(model.likelihood.stratum[-1]) + 1 if isinstance(model.likelihood, Conditional) else None,
+        "coefficients": coefficients,
+        "covariance": covariance,
+        **{name: spread if spread and spread.measure == name else None for name in ("theta", "phi")},
+        **{name: getattr(measures, name) for name in ("dispersion", "deviance", "pearson", "df", "log_likelihood")},
+        "aic": measures.criterion(2),
+        "bic": measures.criterion(np.log(model.n)),
+        "separation": "none" if solution.is_finite else "complete" if solution.complete else "quasi",
+        "notes": tuple(notes),
+    }
+
+
+def null_deviance(estimation: Estimation) -> float:
+    """A negative binomial keeps its theta, so that the two deviances are on one scale."""
+    model = estimation.model
+    if not model.frame.formula.intercept or np.isnan(estimation.measures.deviance):
+        return np.nan
+    space = model.without(model.terms)
+    if model.parameters.extra:
+        space = space.where(np.eye(model.parameters.size)[-1:], estimation.solution.parameters[-1:])
+    return estimation.within(space).measures.deviance
+
+
+def rows_where(estimation: Estimation, chosen: BoolArray) -> IntArray | None:
+    """The positions in the data of the rows of these entries."""
+    entries = estimation.model.frame.entries
+    return None if entries.positions is None else entries.positions[chosen[entries.entry_of_row]]
