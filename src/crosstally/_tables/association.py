@@ -69,7 +69,7 @@ def association(
     if choose("alternative", alternative, ALTERNATIVES) != "two-sided" and not chosen.tested_by:
         raise InputError(f"the {chosen.name} comes with no test, so it takes no alternative=; use trend_test")
     interval = _interval_method(chosen, found, method)
-    notes = (*chosen.cautions(floats(found.counts)), *_calibration_notes(chosen, found, interval))
+    notes = (*chosen.cautions(_at_sample_size(found)), *_calibration_notes(chosen, found, interval))
     estimate = wald_estimate(chosen, found, level, comparison=chosen.detail, notes=notes)
     if interval != "wald":
         lower, upper = fisher_z_limits(estimate) if interval == "fisher-z" else _noncentral(chosen, found, estimate)
@@ -78,6 +78,13 @@ def association(
         kept = tuple(each for each in estimate.notes if each.code not in about_wald)
         estimate = replace(estimate, method=interval, title=title, lower=lower, upper=upper, notes=kept)
     return replace(estimate, test=_test(chosen, found, alternative))
+
+
+def _at_sample_size(table: Table) -> FloatArray:
+    counts = floats(table.counts)
+    if not table._survey:
+        return counts
+    return floats(cell_proportions(counts, 2) * table.sample_counts.sum(axis=(-2, -1), keepdims=True))
 
 
 def fisher_z_limits(estimate: Estimate) -> Limits:
@@ -128,7 +135,7 @@ def _noncentral(measure: Association, table: Table, estimate: Estimate) -> Limit
 
 def _calibration_notes(measure: Association, table: Table, interval: str) -> tuple[Note, ...]:
     counts = floats(table.sample_counts)
-    notes = few_subjects_notes(counts)
+    notes = _few_subjects_notes(counts)
     if measure.discrepancy and interval == "wald" and table.shape[-2:] != (2, 2):
         rows, columns = (each[..., 0, 0] for each in levels_taken(counts))
         statistic = counts.sum(axis=(-2, -1)) * measure.discrepancy[0].of(floats(table.counts))
@@ -147,14 +154,16 @@ def _calibration_notes(measure: Association, table: Table, interval: str) -> tup
     return notes
 
 
-def few_subjects_notes(counts: FloatArray) -> tuple[Note, ...]:
-    """The caution for a delta-method interval that rests on few subjects outside the largest row or column."""
+def _few_subjects_notes(counts: FloatArray) -> tuple[Note, ...]:
+    """The caution for a delta-method interval that rests on few subjects: in all, or outside one level or pattern."""
     n = counts.sum(axis=(-2, -1))
     largest = np.maximum(counts.sum(axis=-1).max(axis=-1), counts.sum(axis=-2).max(axis=-1))
+    modal = np.maximum(counts.max(axis=-1).sum(axis=-1), counts.max(axis=-2).sum(axis=-1))
+    exceptions = counts.min(axis=(-2, -1)) if counts.shape[-2:] == (2, 2) else n - modal
     return note_where(
-        (n > largest) & ((n < _FEW_SUBJECTS) | (n - largest < _FEW_SUBJECTS / 2)),
+        (n > largest) & ((n < _FEW_SUBJECTS) | (n - largest < _FEW_SUBJECTS / 2) | (exceptions < 5)),
         "small-counts",
-        "There are few subjects, or few outside one level, so this large-sample interval may be too narrow.",
+        "Some counts are small, so this large-sample interval may be too narrow.",
     )
 
 

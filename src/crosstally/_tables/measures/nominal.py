@@ -95,15 +95,16 @@ def _lambda(p: FloatArray, symmetric: bool) -> _Both:
 
 
 def _tied_maxima(counts: FloatArray, symmetric: bool) -> tuple[Note, ...]:
-    def tied(cells: FloatArray) -> BoolArray:
-        lines = np.concatenate([cells, cells.sum(axis=-2, keepdims=True)], axis=-2)
-        return np.asarray((((lines == lines.max(axis=-1, keepdims=True)) & (lines > 0)).sum(axis=-1) > 1).any(axis=-1))
+    def within(errors: float, cells: FloatArray) -> BoolArray:
+        """Whether the two largest counts of a row, or of the column totals, are this many standard errors apart."""
+        lines = np.sort(np.concatenate([cells, cells.sum(axis=-2, keepdims=True)], axis=-2))[..., -2:]
+        gaps, sizes = np.diff(lines), lines.sum(axis=-1, keepdims=True)
+        return np.asarray(((gaps <= errors * np.sqrt(sizes)) & (sizes > 0)).any(axis=(-2, -1)))
 
-    return note_where(
-        tied(counts) | (symmetric & tied(counts.swapaxes(-1, -2))),
-        "tied-maxima",
-        "Two levels tie as the most common. The standard error of lambda depends on which is taken: it is the first.",
-    )
+    tied, close = (within(errors, counts) | (symmetric & within(errors, counts.swapaxes(-1, -2))) for errors in (0, 1))
+    tie = "Two levels tie as the most common. The standard error of lambda depends on which is taken: it is the first."
+    near_tie = "Two levels are nearly tied as the most common, so lambda is biased and its interval is rough."
+    return (*note_where(tied, "tied-maxima", tie), *note_where(close & ~tied, "close-maxima", near_tie))
 
 
 def _entropy(p: FloatArray, symmetric: bool) -> _Both:
