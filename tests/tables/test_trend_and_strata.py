@@ -108,3 +108,36 @@ def test_a_case_control_study_gives_only_the_odds_ratio():
             function(table, "relative-risk")
     wide = ct.compare_strata(ct.Table([JOB, JOB], study="trial"))
     assert (wide.marginal, wide.has_note("not-estimable")) == (None, True)
+
+
+@given(counts(2, 3, least=1, most=3))
+def test_the_exact_trend_test_in_any_layout(table):
+    x, y = (np.repeat(index.ravel(), table.ravel()) for index in np.indices(table.shape))
+    doses = np.array([0, 1, 3.5])
+    ways = stats.multivariate_hypergeom(table.sum(axis=0), x.sum())
+    rows = np.array([row for row in np.ndindex(*table.sum(axis=0) + 1) if sum(row) == x.sum()])
+    truth = ways.pmf(rows)[rows @ doses >= doses[y] @ x].sum()
+    for each, options in [
+        (table, {"scores": doses}),
+        (table[::-1], {"scores": {"row": [1, 0], "column": doses}}),
+        (table.T, {"scores": doses, "event": 2}),
+        (table.T[:, ::-1], {"scores": doses}),
+    ]:
+        found = ct.trend_test(each, alternative="greater", **options)
+        assert (found.pvalue, found.has_note("exact-test-chosen")) == (pytest.approx(truth), True)
+
+
+def test_simulation_says_so():
+    sparse = [[[0, 6], [0, 5]], [[3, 3], [0, 6]], [[6, 0], [2, 4]], [[5, 1], [6, 0]]]
+    for function, table in [(ct.homogeneity_test, sparse), (ct.trend_test, JOB[:, :2]), (ct.goodness_of_fit, JOB[0])]:
+        exact, simulated = (function(table, method=method) for method in ("exact", "simulation"))
+        assert simulated.has_note("simulated")
+        assert simulated.pvalue == pytest.approx(exact.pvalue, abs=4 * simulated.pvalue_se)
+    mixed = ct.homogeneity_test([sparse, AIRLINES], max_work=0)
+    assert mixed.method.tolist() == ["zelen-simulated", "tarone"]
+    assert (mixed.pvalue_se > 0).tolist() == [True, False]
+
+
+def test_strata_too_large_for_zelen_get_tarone_and_a_caution():
+    found = ct.homogeneity_test([*np.full((3, 2, 2), 10**11), [[1, 0], [0, 1]]])
+    assert (found.method, found.has_note("small-expected-counts")) == ("tarone", True)

@@ -115,5 +115,5 @@ def _occasion_axes(values: Axis, times: Axis) -> list[Axis]:
 
 
 def _notes(rows: Rows, subject: str, kept: int, dropped: int) -> tuple[Note, ...]:
-    message = f"left out {plural(dropped, 'subject')} of {kept + dropped:,} ({quote(subject)}) who lack an occasion"
+    message = f"Left out {dropped:,} of {plural(kept + dropped, 'subject')} ({quote(subject)}) for lack of an occasion."
     return (*rows.notes, *(note("incomplete-subjects-dropped", message, count=dropped),) * bool(dropped))

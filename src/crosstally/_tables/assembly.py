@@ -13,6 +13,7 @@ from crosstally._core.notes import Note, note_where
 from crosstally._core.requirements import subject_counts
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
+from crosstally._exact.limits import MAX_WORK, REPORT_WORK, Effort
 from crosstally._exact.pvalues import ExactPValues
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
 from crosstally._numerics.tails import Tail, chi2_tail
@@ -54,6 +55,13 @@ def refuse_options(context: str, **options: object) -> None:
             raise InputError(f"{name}= has no place in {context}")
 
 
+def effort_for(method: str, draws: int | None, seed: int, max_work: float | None) -> Effort:
+    """The limits of an exact test. One that the user did not ask for gives way to simulation sooner."""
+    asked = method in ("exact", "simulation")
+    limit = max_work if max_work is not None else MAX_WORK if asked else REPORT_WORK
+    return Effort.of(method if asked else "auto", draws=draws, seed=seed, max_work=limit)
+
+
 def made_exact(
     test: _Test,
     where: BoolArray | None,
@@ -61,14 +69,13 @@ def made_exact(
     *,
     method: str,
     title: str,
-    keep_statistic: bool = True,
-    name: str = "",
+    name: str | None = None,
     simulation_asked: bool = False,
 ) -> _Test:
     """A large-sample test with exact p-values: everywhere, or only `where` the large-sample ones are not to be trusted.
 
-    `pvalues(index)` gives them for the tables that `index` picks from the stack. Unless `keep_statistic`, the statistic
-    becomes theirs, which is called `name`.
+    `pvalues(index)` gives them for the tables that `index` picks from the stack. Given a `name`, their own statistic
+    replaces that of the test.
     """
     if where is not None and not where.any():
         return test
@@ -80,12 +87,18 @@ def made_exact(
         "method": exact.method(f"{method}-exact", f"{method}-simulated"),
         "df": None,
     }
-    if not keep_statistic:
+    if name:
         changes |= {"statistic": exact.statistic, "statistic_name": name}
     if where is not None and not everywhere:
+        errors = changes.pop("pvalue_se", None)
         title = f"{test.title}; exact where counts are small"
         for field in changes.keys() - {"draws"}:
             old, new = (np.asarray(np.nan if each is None else each) for each in (getattr(test, field), changes[field]))
             changes[field] = np.full(np.shape(where), old, dtype=np.result_type(old, new))
             changes[field][where] = new
+        if errors is not None:
+            changes["pvalue_se"] = np.zeros(where.shape)
+            changes["pvalue_se"][where] = errors
+    elif exact.simulated.all():
+        title = f"{title}, simulated"
     return replace(test, **changes, title=title, notes=(*test.notes, *chosen, *exact.notes(asked=simulation_asked)))

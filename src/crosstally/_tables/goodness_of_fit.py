@@ -19,11 +19,13 @@ from crosstally._core.requirements import as_table, require_free, subject_counts
 from crosstally._core.result import Values, long_grid
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
+from crosstally._exact.multinomial import multinomial_pvalues
+from crosstally._exact.pvalues import STATISTIC_NAMES
 from crosstally._numerics.arrays import floats
 from crosstally._numerics.discrepancy import DISCREPANCIES
 from crosstally._survey.cell_tests import DesignEffects, SurveyMethod, is_design_based
 from crosstally._survey.goodness_of_fit import survey_goodness_of_fit
-from crosstally._tables.assembly import chi_square_fields, nothing_to_test, refuse_options
+from crosstally._tables.assembly import chi_square_fields, effort_for, made_exact, nothing_to_test, refuse_options
 from crosstally._tables.classes import (
     Classes,
     between_edges,
@@ -140,7 +142,24 @@ def goodness_of_fit(
     choose("method", method, ("auto", "asymptotic", "exact", "simulation"))
     fit = _large_sample(classes, "pearson" if statistic in (None, "probability") else str(statistic), null)
     small = too_small(np.asarray(fit.expected), 1) & (np.asarray(fit.df) > 0)
-    return replace(fit, notes=(*fit.notes, *small_expected_notes(small)))
+    asked = method in ("exact", "simulation") or statistic == "probability"
+    if asked and (classes.estimated or method == "asymptotic"):
+        cause = "with an estimated parameter" if classes.estimated else 'with method="asymptotic"'
+        raise InputError(f"there is no exact test of fit {cause}")
+    if not asked and (statistic or classes.estimated or method == "asymptotic"):
+        instead = "fewer classes" if classes.estimated else 'method="exact"'
+        return replace(fit, notes=(*fit.notes, *small_expected_notes(small, instead)))
+    ordering, effort = statistic or "probability", effort_for(method, draws, seed, max_work)
+    counts, probabilities = np.broadcast_arrays(classes.table.counts, classes.probabilities)
+    return made_exact(
+        fit,
+        None if asked else small,
+        lambda index: multinomial_pvalues(counts[index], probabilities[index], ordering, False, effort),
+        method=statistic if statistic in _TITLES else "multinomial",
+        title=f"Exact multinomial test{f', by {STATISTIC_NAMES[ordering]}' * (statistic in _TITLES)}",
+        name=STATISTIC_NAMES[ordering],
+        simulation_asked=method == "simulation",
+    )
 
 
 def _classes(

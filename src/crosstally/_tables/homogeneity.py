@@ -8,17 +8,27 @@ import numpy as np
 from crosstally._core.arguments import DEFAULT_SEED, choose
 from crosstally._core.axis import Level
 from crosstally._core.delta import Statistic, standard_error
+from crosstally._core.errors import LimitError
 from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.formatting import quote
 from crosstally._core.measure import Measure
-from crosstally._core.notes import Note, note_where
+from crosstally._core.notes import Note, note_where, without_warnings
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
+from crosstally._exact.limits import Effort
+from crosstally._exact.zelen import zelen_pvalues
 from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats, quiet
 from crosstally._numerics.two_by_two import odds_ratio_gap
 from crosstally._survey.cell_tests import SURVEY_METHODS, SurveyMethod
 from crosstally._survey.wald import WALD_METHODS, design_wald_test
-from crosstally._tables.assembly import chi_square_fields, nothing_to_test, refuse_options, sampling_method
+from crosstally._tables.assembly import (
+    chi_square_fields,
+    effort_for,
+    made_exact,
+    nothing_to_test,
+    refuse_options,
+    sampling_method,
+)
 from crosstally._tables.cmh import informative_strata
 from crosstally._tables.common_effect import MANTEL_HAENSZEL
 from crosstally._tables.stratified import EFFECTS, effect_in_strata, stratified_table
@@ -80,6 +90,8 @@ def homogeneity_test(
     if not odds or survey:
         choose(f"for the {effect.name}{' in a survey' * survey}, statistic", statistic, ("wald", None))
     chosen = sampling_method(found, method, _NAME, ("asymptotic", "exact", "simulation") if odds else ("asymptotic",))
+    if statistic and chosen in ("exact", "simulation"):
+        refuse_options("Zelen's test", statistic=statistic)
     comparison = None if odds else str(sides)
     if survey:
         return design_wald_test(
@@ -87,8 +99,31 @@ def homogeneity_test(
         )
     if statistic == "wald" or not odds:
         return replace(_wald(effect, found, null), comparison=comparison)
+    if not statistic and chosen != "asymptotic":
+        try:
+            return _zelen_where_needed(found, null, effort_for(chosen, draws, seed, max_work))
+        except LimitError:
+            # Some strata are too large even to simulate.
+            if chosen != "auto":
+                raise
     test, small = _breslow_day(found, statistic or "tarone", null)
-    return replace(test, notes=(*test.notes, *small_expected_notes(small)))
+    return replace(test, notes=(*test.notes, *small_expected_notes(small, 'method="exact", or join small strata')))
+
+
+def _zelen_where_needed(table: Table, null: str, effort: Effort) -> TestResult:
+    with without_warnings():
+        test, small = _breslow_day(table, "tarone", null)
+    # Zelen's test has an answer where the common odds ratio is 0 or infinite.
+    test = replace(test, notes=tuple(each for each in test.notes if each.code != "undefined-test"))
+    return made_exact(
+        test,
+        small | np.isnan(test.pvalue) if effort.method == "auto" else None,
+        lambda index: zelen_pvalues(table.counts[index], False, effort),
+        method="zelen",
+        title="Zelen's exact test",
+        name="conditional probability",
+        simulation_asked=effort.method == "simulation",
+    )
 
 
 def _no_three_way(table: Table, statistic: Any, method: Any, draws: int | None, seed: int) -> TestResult:

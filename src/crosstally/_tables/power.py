@@ -146,7 +146,8 @@ def power(
         raise InputError("the arrays among p1, p2, n, power and ratio must have shapes that go together") from None
     if n is None:
         size = plan.size(first, second, wanted, ratios)
-    n1, n2 = (np.ceil(each * (1 - 1e-14)) for each in (size, size * ratios))
+    n1 = np.ceil(size * (1 - 1e-14))
+    n2 = np.ceil(n1 * ratios * (1 - 1e-14))
     if p2 is None:
         second = find_root(lambda p: plan.probit_power(first, p, n1, n2 / n1) - special.ndtri(wanted), first, side < 1)
     mean = (n1 * first + n2 * second) / (n1 + n2)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from crosstally._core import formatting
-from crosstally._core.arguments import ALTERNATIVES, Alternative, choose
+from crosstally._core.arguments import ALTERNATIVES, DEFAULT_SEED, Alternative, choose
 from crosstally._core.axis import Level
 from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.formatting import quote
@@ -17,11 +17,16 @@ from crosstally._core.result import Values
 from crosstally._core.scores import Scores, ScoresLike, scores_for
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
-from crosstally._numerics.arrays import FloatArray, divide, floats
+from crosstally._exact.limits import Effort
+from crosstally._exact.pvalues import ExactPValues
+from crosstally._exact.trend import trend_pvalues
+from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats
 from crosstally._numerics.tails import f_tail, normal_tail
 from crosstally._survey.wald import design_wald_test
 from crosstally._tables.assembly import (
     chi_square_fields,
+    effort_for,
+    made_exact,
     nothing_to_test,
     refuse_options,
     sampling_method,
@@ -65,10 +70,13 @@ def trend_test(
     *,
     statistic: Literal["cochran-armitage", "linear", "jonckheere", "mean-score", "anova"] | None = None,
     scores: ScoresLike = None,
-    method: Literal["auto", "asymptotic", "exact", "adjusted-wald", "wald"] = "auto",
+    method: Literal["auto", "asymptotic", "exact", "simulation", "adjusted-wald", "wald"] = "auto",
     alternative: Alternative = "two-sided",
     event: Level = None,
     mid_p: bool = False,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    max_work: float | None = None,
 ) -> TestResult:
     """Test independence against a trend, which has more power than `independence_test` where levels are ordered.
 
@@ -83,11 +91,14 @@ def trend_test(
         scores: `"midrank"`, `"integer"` (1, 2, ...), a list of numbers, or a dict of these by variable name, `"row"` or
             `"column"`. In that dict, `{level: score}` also declares the order. By default numeric levels are their own
             scores, and others get 1, 2, ...
-        method: `"asymptotic"`, or `"exact"` for a linear trend with two rows or two columns. `"auto"` is exact there if
-            a few subjects carry the statistic. For a survey table, `"adjusted-wald"` or `"wald"`.
+        method: `"asymptotic"`; or `"exact"` or `"simulation"`, for a linear trend with two rows or two columns.
+            `"auto"` is exact there if a few subjects carry the statistic. For a survey, `"adjusted-wald"` or `"wald"`.
         alternative: `"greater"` for a rising trend, or `"less"`.
         event: For the Cochran-Armitage test, the column that is the event. The default is as for `odds_ratio`.
         mid_p: Give the exact mid-p value.
+        draws: The number of random tables, if any are drawn.
+        seed: The seed of the simulation.
+        max_work: The limit on the exact test, as for `fisher_test`.
 
     Examples:
         >>> import crosstally as ct
@@ -106,26 +117,59 @@ def trend_test(
     )
     linear = kind in ("cochran-armitage", "linear")
     has_exact = linear and 2 in found.shape[-2:]
-    chosen = sampling_method(found, method, _NAME, ("asymptotic", "exact") if has_exact else ("asymptotic",))
+    chosen = sampling_method(
+        found, method, _NAME, ("asymptotic", "exact", "simulation") if has_exact else ("asymptotic",)
+    )
     if kind != "cochran-armitage":
         refuse_options(f"the {kind} test", event=event)
-    if not has_exact or chosen not in ("auto", "exact"):
-        refuse_options("a large-sample test", mid_p=mid_p)
+    if not has_exact or chosen not in ("auto", "exact", "simulation"):
+        refuse_options("a large-sample test", mid_p=mid_p, draws=draws, max_work=max_work)
     if kind == "jonckheere":
         refuse_options("the Jonckheere-Terpstra test", scores=scores)
         return _jonckheere(found, chosen, alternative)
     if not linear:
         refuse_options("a comparison of mean scores", alternative=alternative)
         return _mean_scores(found, kind, scores_for(found, scores, "the mean-score test", (-1,))[0], chosen)
+    rows, columns, comparison = _linear_scores(found, kind, scores, event)
+    test = _linear(found, kind, rows, columns, comparison, chosen, alternative)
+    if not isinstance(test, TrendTest):
+        return test
+    heavy = LinearStatistic(rows, columns).has_heavy_tails(floats(found.counts)[..., None, :, :])
+    if not has_exact or chosen == "asymptotic":
+        return replace(test, notes=(*test.notes, *_heavy_notes(heavy, '; use method="exact"' * has_exact)))
+    where = heavy if chosen == "auto" and not mid_p else None
+    return _exact(test, found, where, bool(mid_p), effort_for(chosen, draws, seed, max_work))
+
+
+def _linear_scores(table: Table, kind: str, scores: ScoresLike, event: Level) -> tuple[Scores, Scores, str]:
     if kind == "linear":
-        rows, columns = scores_for(found, scores, _NAME)
-        return _linear(found, kind, rows, columns, f"scores {rows}; {columns}", chosen, alternative, bool(mid_p))
-    outcome, (rows,) = found.axes[-1], scores_for(found, scores, _NAME, (-2,))
+        rows, columns = scores_for(table, scores, _NAME)
+        return rows, columns, f"scores {rows}; {columns}"
+    outcome, (rows,) = table.axes[-1], scores_for(table, scores, _NAME, (-2,))
     require_two_levels(outcome, "the Cochran-Armitage test")
     position = event_position(outcome, event)
-    columns = Scores(outcome.name, floats(np.arange(2) == position))
-    comparison = f"{outcome.describe(position)} against scores {rows}"
-    return _linear(found, kind, rows, columns, comparison, chosen, alternative, bool(mid_p))
+    indicator = Scores(outcome.name, floats(np.arange(2) == position))
+    return rows, indicator, f"{outcome.describe(position)} against scores {rows}"
+
+
+def _exact(test: TrendTest, table: Table, where: BoolArray | None, mid_p: bool, effort: Effort) -> TrendTest:
+    counts, (groups, outcome) = table.counts, test.scores.values()
+    if table.shape[-1] != 2:
+        counts, groups, outcome = counts.swapaxes(-1, -2), outcome, groups
+    # The engine follows the first column, and the trend follows whichever has the higher score.
+    counts = np.where((outcome[..., 0] < outcome[..., 1])[..., None, None], counts[..., ::-1], counts)
+    counts = counts * (outcome[..., 0] != outcome[..., 1])[..., None, None]
+
+    def pvalues(index: Any) -> ExactPValues:
+        return trend_pvalues(counts[index], groups[index], test.alternative, mid_p, effort)
+
+    method, title = f"{test.method}{'-mid-p' * mid_p}", f"{test.title}, exact{' mid-p' * mid_p}"
+    found = made_exact(test, where, pvalues, method=method, title=title, simulation_asked=effort.method == "simulation")
+    if where is not None:
+        return found
+    notes = tuple(each for each in found.notes if each.code != "undefined-test")
+    constant = nothing_to_test(np.isnan(test.statistic), "A variable has the same score for every subject")
+    return replace(found, notes=(*notes, *constant))
 
 
 def _no_trend(table: Table) -> str:
@@ -133,7 +177,7 @@ def _no_trend(table: Table) -> str:
 
 
 def _linear(
-    table: Table, kind: str, rows: Scores, columns: Scores, comparison: str, method: str, alternative: str, mid_p: bool
+    table: Table, kind: str, rows: Scores, columns: Scores, comparison: str, method: str, alternative: str
 ) -> TestResult:
     linear = LinearStatistic(rows, columns)
     stated: dict[str, Any] = {"null": _no_trend(table), "alternative": alternative, "comparison": comparison}
@@ -142,7 +186,7 @@ def _linear(
     counts = floats(table.counts)
     r = correlation(rows, columns).of(counts)
     z = r * np.sqrt(np.maximum(counts.sum(axis=(-2, -1)) - (kind == "linear"), 0))
-    test = TrendTest(
+    return TrendTest(
         method=kind,
         title=_TITLES[kind],
         statistic=z,
@@ -154,8 +198,6 @@ def _linear(
         axes=table.axes[:-2],
         notes=(*table.notes, *_undefined(z)),
     )
-    heavy = linear.has_heavy_tails(counts[..., None, :, :])
-    return replace(test, notes=(*test.notes, *_heavy_notes(heavy, "")))
 
 
 def _undefined(z: FloatArray) -> tuple[Note, ...]:
