@@ -210,6 +210,7 @@ def test_results_travel():
         (EYES, "gravity", {"distance": 1 - np.eye(4)}, "distance must be positive"),
         (EYES, "symmetry", {"scores": [1, 2, 3, 4]}, "is for the model"),
         (EYES, "independence", {"excluded": EYES > 0}, "no cell is left"),
+        ([EYES, EYES], "symmetry", {"excluded": [EYES < 0, EYES > 0]}, "no cell is left"),
         (EYES, "symmetry", {"method": "one-step"}, "is for independence"),
         (EYES // 60, "independence", {"method": "least-squares"}, "needs positive counts"),
         (EYES // 60, "independence", {"method": "neyman"}, "logarithm"),

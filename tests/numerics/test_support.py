@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import optimize
 
 from crosstally._numerics.support import find_separation
 
@@ -26,7 +26,6 @@ def test_agrees_with_the_definition(seed):
     signs = rng.choice([-1, 0, 1], 10, p=[0.6, 0.2, 0.2])
     expected = row_by_row(design, signs)
     assert (find_separation(design, signs).rows == expected).all()
-    assert (find_separation(sparse.csr_array(design), signs).rows == expected).all()
 
 
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1), (1.7e6, 1), (0, 1e-12), (0, 1e12)])

@@ -113,8 +113,8 @@ class Part:
 def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
     """The fit of each table of the stack, in order."""
     ndim, all_cells = len(problem.model.axes), problem.cells
-    if not all_cells.any():
-        raise InputError(f"no cell is left for {problem.model.name}: all are excluded, or on the diagonal")
+    if not all_cells.any(axis=tuple(range(-ndim, 0))).all():
+        raise InputError(f"no cell is left for {problem.model.name}: all those of a table are excluded or diagonal")
     parts = []
     for index in np.ndindex(problem.table.shape[:-ndim]):
         table = problem.table._map_cells(partial(_pick, index, ndim), problem.model.axes) if index else problem.table

@@ -7,7 +7,6 @@ exists if none is (Albert and Anderson 1984; Fienberg and Rinaldo 2012). No fitt
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,22 +46,17 @@ class Separation:
         return limits
 
 
-def find_separation(design: Any, signs: ArrayLike) -> Separation:
-    """The separated rows of a design `(rows, columns)`, which is an array or a SciPy sparse matrix of indicators."""
+def find_separation(design: ArrayLike, signs: ArrayLike) -> Separation:
+    """The separated rows of a design `(rows, columns)`."""
     sign = floats(signs)
     signed = sign != 0
-    if isinstance(design, np.ndarray):
-        rows, basis, scales = _balanced(floats(design))
-        free = null_space(rows[~signed])
-    else:
-        rows, scales, basis = design.tocsr(), np.ones(design.shape[1]), None
-        free = _sparse_null_space(rows[~signed])
+    rows, basis, scales = _balanced(floats(design))
+    free = null_space(rows[~signed])
     walls = sign[signed, None] * (rows[signed] @ free)
     moved, span = _movable(walls)
     separated = np.zeros(len(sign), dtype=bool)
     separated[signed] = moved
-    directions = free @ span if basis is None else basis @ free @ span
-    return Separation(separated, directions, _unit_rows(walls[moved] @ span), scales)
+    return Separation(separated, basis @ free @ span, _unit_rows(walls[moved] @ span), scales)
 
 
 def null_space(rows: FloatArray) -> FloatArray:
@@ -71,11 +65,6 @@ def null_space(rows: FloatArray) -> FloatArray:
         return np.eye(rows.shape[1])
     _, values, vectors = np.linalg.svd(np.linalg.qr(rows, mode="r"))
     return floats(vectors[np.count_nonzero(values > _NEGLIGIBLE) :].T)
-
-
-def _sparse_null_space(rows: Any) -> FloatArray:
-    values, vectors = np.linalg.eigh(floats((rows.T @ rows).toarray()))
-    return floats(vectors[:, values <= 1e-11 * values.max(initial=1.0)])
 
 
 def _balanced(design: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
