@@ -1,6 +1,6 @@
 """The options that say how to read a file and which of its rows to use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -63,6 +63,15 @@ class InputOptions:
         )
         options = {"format": self.input_format} | {name: getattr(self, name) for name in names}
         return {name: value for name, value in options.items() if value not in (None, [])}
+
+    @property
+    def words(self) -> list[str]:
+        """The options as they would be typed."""
+        given = {f"--{each.name.replace('_', '-')}": getattr(self, each.name) for each in fields(self)}
+        lists = {
+            flag: value if isinstance(value, list) else [value] for flag, value in given.items() if value is not None
+        }
+        return [word for flag, values in lists.items() for value in values for word in (flag, str(value))]
 
     @property
     def merges(self) -> dict[str, dict[str, list[str]]]:

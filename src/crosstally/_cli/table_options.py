@@ -71,7 +71,7 @@ class TableOptions:
             missing=self.missing,
             study=self.study,
             max_levels=self.max_levels,
-            **({} if design is None else {"design": design}),
+            design=design,
         )
 
     def _refuse_row_options(self, reading: InputOptions, design: Any) -> None:
@@ -82,6 +82,7 @@ class TableOptions:
             "--where": reading.where,
             "--missing-codes": reading.missing_codes,
             "--cut": reading.cut,
+            "--layout": reading.layout,
             "a survey design": design is not None,
             "--grid": self.grid and self.counts is not None,
             "an option for reading a file": self.counts is not None and reading.file_options,
@@ -104,11 +105,11 @@ class TableOptions:
         return Table(table, by=table.dims[:-2])
 
     def _grid(self, file: str | None, names: list[str], levels: dict[str, list[str]], reading: InputOptions) -> Table:
-        from crosstally import read_grid
+        from crosstally._data.grid import read_grid
 
         if file is None:
             raise InputError("--grid needs the file that holds the cross-table")
-        table: Table = read_grid(file, dims=names or None, **reading.file_options)
+        table = read_grid(file, dims=names or None, **reading.file_options)
         for name, chosen in levels.items():
             table = table.select(name, chosen)
         return table

@@ -59,9 +59,14 @@ class Batch:
     numbers: Sequence[FloatArray] | FloatArray = ()
     sizes: IntArray | None = None
 
+    @classmethod
+    def empty(cls, keys: int, numbers: int) -> "Batch":
+        return cls(0, [Coded.of(()) for _ in range(keys)], np.empty((numbers, 0)))
+
 
 def stack(batches: Sequence[Batch]) -> Batch:
     """The batches, one after the other."""
+    batches = [batch for batch in batches if batch.length] or batches[:1]
     first = batches[0]
     if len(batches) == 1:
         return first

@@ -65,7 +65,10 @@ def column_variable(name: str, column: Any) -> Variable:
     if _library(column) == "polars":
         return polars_variable(name, column.dtype)
     if _library(column) == "pyarrow":
-        return _arrow_variable(name, column)
+        variable = arrow_variable(name, column.type)
+        if getattr(column.type, "ordered", False):
+            return replace(variable, categories=tuple(_one_chunk(column).dictionary.to_pylist()), ordered=True)
+        return variable
     if hasattr(column.dtype, "categories"):
         categories = tuple(column.dtype.categories.tolist())
         return Variable(name, "other", categories=categories, ordered=bool(column.dtype.ordered))
@@ -88,17 +91,13 @@ def polars_variable(name: str, dtype: Any) -> Variable:
     return Variable(name, "number" if dtype.is_numeric() else "text" if dtype == pl.String else "other")
 
 
-def _arrow_variable(name: str, column: Any) -> Variable:
+def arrow_variable(name: str, dtype: Any) -> Variable:
     from pyarrow import types
 
-    dtype = column.type
     if types.is_nested(dtype):
         raise _not_values(name, dtype)
     numeric = types.is_integer(dtype) or types.is_floating(dtype) or types.is_decimal(dtype)
-    variable = Variable(name, "number" if numeric else "other")
-    if types.is_dictionary(dtype) and dtype.ordered:
-        return replace(variable, categories=tuple(_one_chunk(column).dictionary.to_pylist()), ordered=True)
-    return variable
+    return Variable(name, "number" if numeric else "other")
 
 
 def _one_chunk(column: Any) -> Any:

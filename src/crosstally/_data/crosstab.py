@@ -9,7 +9,8 @@ from crosstally._core.formatting import listing, quote
 from crosstally._core.table import Sampling, Study, Table
 from crosstally._data.dataset import Data, Missing, as_dataset, as_names
 from crosstally._data.limits import MAX_LEVELS
-from crosstally._data.where import Where
+from crosstally._data.total_rows import totals_elsewhere, without_totals
+from crosstally._data.where import Where, parse_where
 
 if TYPE_CHECKING:
     from crosstally._core.design import Design
@@ -86,6 +87,10 @@ def crosstab(
     if design is None:
         groups = dataset.groups(names, **selection)
         table = Table._assemble(groups.counts(), groups.axes, by=strata, notes=groups.notes)
+        if count is not None:
+            in_use = [*names, *map(dataset.resolve, [count, *(each.column for each in parse_where(where))])]
+            table = without_totals(table, [*map(dataset.resolve, levels or ())])
+            table = table._replace(notes=(*table.notes, *totals_elsewhere(dataset, in_use)))
     else:
         from crosstally._data.survey import survey_table
 

@@ -51,6 +51,9 @@ class EngineSource(Source):
             return Variable(name, "text", categories=tuple(dtype.categories))
         return Variable(name, "number" if dtype.is_numeric() else "other")
 
+    def head(self, rows: int) -> Source:
+        return EngineSource(self._frame.head(rows), self.name)
+
     def _column(self, name: str) -> nw.Expr:
         # By position, since a name is a pattern to Polars if it looks like one, and a path to Spark if it has a dot.
         return nw.nth(self.columns.index(name))

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
@@ -43,6 +43,29 @@ class Reading:
                 if len(found) == 1:
                     return found[0]
             raise
+
+
+def find_all(reading: Reading, variable: Variable, values: Iterable[Level], *, needed: bool = True) -> list[int]:
+    """The positions of some levels. A label stands for all its codes.
+
+    An unknown word is a slip; a number or a declared label may just not occur, though one must if one is `needed`.
+    """
+    found: list[int] = []
+    refusals = []
+    for value in values:
+        codes = [
+            code for code, text in variable.value_labels.items() if isinstance(value, str) and same_value(text, value)
+        ]
+        try:
+            found.append(reading.find(value))
+        except InputError as error:
+            found += [k for k, code in enumerate(reading.axis.codes or ()) if code in codes]
+            if isinstance(value, str) and parse_number(value) is None and not codes:
+                raise
+            refusals.append(error)
+    if needed and refusals and not found:
+        raise refusals[0]
+    return found
 
 
 def same_value(first: Level, second: Level) -> bool:
@@ -94,14 +117,14 @@ def read_classes(variable: Variable, values: Sequence[Any]) -> Reading:
     return Reading(axis, np.array(positions, dtype=np.int32))
 
 
-def merge_levels(reading: Reading, groups: Mapping[Level, Sequence[Level]]) -> Reading:
+def merge_levels(reading: Reading, variable: Variable) -> Reading:
     """The reading with each group of levels made one, which stands where its first member stood."""
     axis = reading.axis
     new_level: dict[int, Level] = {}
-    for name, members in groups.items():
-        for member in members:
-            if new_level.setdefault(reading.find(member), name) != name:
-                raise InputError(f"the level {quote(member)} of {quote(axis.name)} is in two groups")
+    for name, members in variable.merge.items():
+        for member in find_all(reading, variable, members):
+            if new_level.setdefault(member, name) != name:
+                raise InputError(f"the level {quote(axis.levels[member])} of {quote(axis.name)} is in two groups")
     # A new name that is an old level in another type ("1" and 1) is that level.
     old = {str(level): level for level in axis.levels}
     names = [old.get(str(new_level[k]), new_level[k]) if k in new_level else each for k, each in enumerate(axis.levels)]

@@ -96,7 +96,7 @@ class Selection:
         """A variable with all its levels, or with those `declared`; entries with another level go out of use."""
         members = [member for group in variable.merge.values() for member in group]
         reading = self._read(variable, column, [*(declared or ()), *members])
-        reading = merge_levels(reading, variable.merge) if variable.merge else reading
+        reading = merge_levels(reading, variable) if variable.merge else reading
         self.notes += reading.notes
         codes = reading.positions[column.codes]
         if declared is None:

@@ -63,11 +63,13 @@ class Source(ABC):
     Attributes:
         name: What a message calls it.
         columns: The names of its columns.
+        path: The path or pattern that it was opened by.
         notes: What was guessed or left out in reading it. A pass over the rows may add to them.
     """
 
     name: str
     columns: tuple[str, ...]
+    path: str | None = None
     in_memory = False
     is_lazy = False
 
@@ -88,6 +90,10 @@ class Source(ABC):
     def holds_numbers(self, variable: Variable) -> bool:
         """Whether the column is numeric. A file without types judges by its first rows."""
         return variable.kind == "number"
+
+    def head(self, rows: int) -> "Source":
+        """A source from which the first rows can be had without fetching them all."""
+        return self
 
     def remark(self, note: Note) -> None:
         if note not in self.notes:

@@ -10,7 +10,7 @@ import numpy as np
 from crosstally._core.axis import Level
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import label, listing, quote
-from crosstally._data.levels import Reading, same_value
+from crosstally._data.levels import Reading, find_all, same_value
 from crosstally._data.numbers import parse_number
 from crosstally._data.syntax import split_clause, split_list
 from crosstally._data.variable import Variable
@@ -47,20 +47,12 @@ class Condition:
     def match(self, reading: Reading, variable: Variable) -> BoolArray:
         """Whether each level, and last the missing value, meets the condition."""
         named = np.zeros(len(reading.axis) + 1, dtype=bool)
-        absent = []
+        members: list[Level] = []
         for value in self.values:
-            groups = [members for name, members in variable.merge.items() if same_value(name, value)]
-            for member in groups[0] if groups else [value]:
-                try:
-                    named[-1 if member is None or member == label(None) else reading.find(member)] = True
-                except InputError as error:
-                    absent.append((member, error))
-        for value, refusal in absent:
-            # An unknown word is a slip. A number in a list, or a declared label, may just not occur.
-            number = not isinstance(value, str) or parse_number(value) is not None
-            declared = any(same_value(value, each) for each in variable.value_labels.values())
-            if not (number or declared) or (self.operator == "=" and not named.any()):
-                raise refusal
+            members += next((group for name, group in variable.merge.items() if same_value(name, value)), [value])
+        levels = [member for member in members if member is not None and member != label(None)]
+        named[-1] = len(levels) < len(members)
+        named[find_all(reading, variable, levels, needed=self.operator == "=" and not named[-1])] = True
         return named if self.operator == "=" else np.append(~named[:-1], False)
 
 

@@ -6,15 +6,14 @@ row, and so takes a shifted or truncated one in silence.
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import plural
 from crosstally._core.notes import note
 from crosstally._data import limits
-from crosstally._data.batch import Batch, Coded
+from crosstally._data.batch import Batch
 from crosstally._data.numbers import looks_numeric
 from crosstally._data.readers import furniture
+from crosstally._data.readers.decoder import Decoder
 from crosstally._data.readers.dialect import Decimals, Record, decimal_comma_note, find_dialect
 from crosstally._data.readers.files import File
 from crosstally._data.readers.options import ReadOptions
@@ -97,7 +96,7 @@ class DelimitedSource(Source):
             self._quotes_all_text,
             self._first_line,
         )
-        decoder = _Decoder(splitter, self._text, len(keys), numbers)
+        decoder = Decoder(splitter, self._text, len(keys), numbers)
         pending, skip = b"", self._start
         held = TAIL_BYTES + 1024 * (self._options.footer_lines or 0)
         for block in self._text.blocks(BLOCK_BYTES * (4 if len(numbers) > 8 else 1)):
@@ -167,33 +166,3 @@ def _find_header(name: str, records: Sequence[Record], line: int | None) -> int:
         if record.line == line and furniture.filled(record.fields):
             return k
     raise InputError(f"header_line is {line:,}, but no row of names starts on that line of {name}")
-
-
-class _Decoder:
-    """Makes batches of the splitter's output. Each distinct text is decoded, or read as a number, once."""
-
-    def __init__(self, splitter: Splitter, text: Text, keys: int, numbers: Sequence[Variable]) -> None:
-        self._splitter, self._text, self._numbers = splitter, text, numbers
-        self._values: list[list[str]] = [[] for _ in range(keys)]
-        self._odd_texts: list[tuple[bytes, int]] = []
-        self._odd_numbers: dict[int, float] = {}
-
-    def split(self, lines: bytes) -> tuple[int, Batch]:
-        consumed, rows, codes, numbers, places, odd = self._splitter.split(lines)
-        for k, values in enumerate(self._values):
-            values += [self._text.decode(*entry) for entry in self._splitter.entries(k, len(values))]
-        if len(places):
-            self._odd_texts += self._splitter.entries(len(self._values), len(self._odd_texts))
-            width = len(self._numbers)
-            pairs, which = np.unique(odd.astype(np.int64) * width + places % width, return_inverse=True)
-            numbers[places] = np.array([self._odd_number(pair) for pair in pairs.tolist()])[which]
-        keys = [Coded(*column) for column in zip(codes, self._values, strict=True)]
-        return consumed, Batch(rows, keys, numbers.reshape(rows, len(self._numbers)).T)
-
-    def _odd_number(self, pair: int) -> float:
-        if pair not in self._odd_numbers:
-            code, column = divmod(pair, len(self._numbers))
-            text, line = self._odd_texts[code]
-            place = f" (first on line {line:,} of {self._text.name})"
-            self._odd_numbers[pair] = self._numbers[column].number(self._text.decode(text, line), place)
-        return self._odd_numbers[pair]

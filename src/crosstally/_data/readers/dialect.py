@@ -61,10 +61,11 @@ def find_dialect(text: Text, options: ReadOptions) -> tuple[Dialect, list[Note]]
     quote = "" if options.quote == "none" else options.quote or _find_quote(text.head[start : start + 20_000])
     dialects = [Dialect(mark, quote, start) for mark in candidates]
     best = dialects[0] if len(dialects) == 1 else max(dialects, key=lambda dialect: _regularity(text, dialect))
+    if not given and _is_one_column_of_decimals(text):
+        return Dialect(";", quote), []
     if not given and not _regularity(text, best):
-        spaces = Dialect(" ", quote)
-        if text.file.suffix not in (".csv", ".tsv") and _regularity(text, spaces) > 0.9:
-            best = spaces
+        if text.file.suffix not in (".csv", ".tsv") and _is_spaced(text, Dialect(" ", quote)):
+            best = Dialect(" ", quote)
         elif not _regularity(text, best, 0):
             best = Dialect(",", quote)
     usual = {".tsv": "\t", ".tab": "\t"}.get(text.file.suffix, ",")
@@ -72,6 +73,18 @@ def find_dialect(text: Text, options: ReadOptions) -> tuple[Dialect, list[Note]]
     guesses += ["single quotation marks"] if quote == "'" and not options.quote else []
     message = f"{text.name} was read with {listing(guesses, quoted=False)}"
     return best, [note("file-read-as", message, "info")] if guesses else []
+
+
+def _is_one_column_of_decimals(text: Text) -> bool:
+    name, *lines = text.head.splitlines()[:200]
+    numbers = all(re.fullmatch(rb"(-?\d+(,\d+)?)?", line) for line in lines)
+    return numbers and bool(name) and not re.search(rb"[,;\t|]", name) and any(b"," in line for line in lines)
+
+
+def _is_spaced(text: Text, dialect: Dialect) -> bool:
+    """Whether spaces part the fields. One column of phrases must not pass, so every row has to agree."""
+    header, *rows = [len(each.fields) for each in dialect.records(text, text.head, 60) if filled(each.fields)] or [0]
+    return len(set(rows)) == 1 and rows[0] > 1 and header in (rows[0], rows[0] - text.head.startswith(b'"'))
 
 
 def _find_quote(start: bytes) -> str:

@@ -20,6 +20,8 @@ _ALPHABETS = (
 )
 _PUNCTUATION = "\N{NO-BREAK SPACE}\N{EN DASH}\N{EM DASH}\N{LEFT SINGLE QUOTATION MARK}“”«»€£°±§©®µ²³½…¿¡ºª"
 _APOSTROPHE = "\N{RIGHT SINGLE QUOTATION MARK}"
+_RUSSIAN = "оеаинтсрвлк"
+_COMMONEST_LETTERS = {"cp1251": _RUSSIAN, "cp866": _RUSSIAN, "koi8-r": _RUSSIAN, "cp1253": "αοιετνσςηάίόέ"}
 _LATIN_PAGES = ("cp1252", "cp850", "mac-roman", "cp1250", "cp852", "cp1254")
 
 
@@ -48,14 +50,17 @@ def is_single_byte(encoding: str) -> bool:
 def guess_code_page(lines: Sequence[bytes], name: str) -> tuple[str, str]:
     """The likeliest encoding, and a word as it reads in it.
 
-    A data file often has only a few accented words, too few for a statistical detector. So the Latin code pages are
+    A data file often has only a few accented words, too few for a statistical detector. So the common code pages are
     judged by whether those words look like words, and charset-normalizer is asked about the rest.
     """
     found = (word for line in lines[:2000] for word in re.findall(rb"[A-Za-z\x80-\xff]+", line))
     words = list(dict.fromkeys(word[:60] for word in found if not word.isascii()))[:200]
     faults = {page: _faults(words, page) for page in _LATIN_PAGES}
     best = min(faults, key=faults.__getitem__)
-    if faults[best] > len(words) / 2:
+    usual = {page: _share(words, page, letters) for page, letters in _COMMONEST_LETTERS.items()}
+    if faults[best] > len(words) / 2 and max(usual.values()) > 0.55:
+        best = max(usual, key=usual.__getitem__)
+    elif faults[best] > len(words) / 2:
         from charset_normalizer import from_bytes
 
         match = from_bytes(
@@ -65,6 +70,11 @@ def guess_code_page(lines: Sequence[bytes], name: str) -> tuple[str, str]:
         if not match and faults[best] == float("inf"):
             raise InputError(f"{name} is not UTF-8, and its encoding is not clear; name it with encoding= (--encoding)")
     return best, words[0].decode(best, "replace")
+
+
+def _share(words: Sequence[bytes], page: str, letters: str) -> float:
+    text = [c for c in b"".join(words).decode(page, "replace").lower() if not c.isascii()]
+    return sum(1 if c in letters else 0 if c.isalpha() else -3 for c in text) / len(text)
 
 
 def _faults(words: Sequence[bytes], page: str) -> float:

@@ -1,5 +1,6 @@
 """Which reader a file needs. Its first bytes decide, since names often mislead."""
 
+import os
 import re
 from importlib import import_module
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 from crosstally._core.errors import InputError
 from crosstally._data.readers.files import File, locate
 from crosstally._data.readers.options import Format, ReadOptions
+from crosstally._data.readers.parts import PartsSource
 from crosstally._data.source import Source
 
 _SIGNATURES: dict[bytes, Format] = {
     rb"PAR1[\x00-\x1f]": "parquet",
-    rb"ARROW1\0|\xff\xff\xff\xff..\0\0|FEA1\0": "arrow",
+    rb"ARROW1\0|\xff\xff\xff\xff..\0\0": "arrow",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel",
     rb"\$FL[23]@|.{0,250}SPSS PORT FILE": "spss",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00-\x01]": "stata",
@@ -34,8 +36,8 @@ _READERS: dict[Format, tuple[str, str, tuple[str, ...]]] = {
     "delimited": ("delimited", "DelimitedSource", (*_TEXT, "delimiter", "quote")),
     "fixed-width": ("fixed_width", "FixedWidthSource", ("encoding", "decimal", "layout")),
     "excel": ("excel", "ExcelSource", (*_TEXT[1:], "sheet")),
-    "parquet": ("columnar", "open_parquet", ()),
-    "arrow": ("columnar", "open_arrow", ()),
+    "parquet": ("columnar", "ParquetSource", ()),
+    "arrow": ("columnar", "ArrowSource", ()),
     "json-lines": ("json_lines", "JsonLinesSource", ("encoding",)),
     "spss": ("statistical", "open_spss", ("encoding",)),
     "stata": ("statistical", "open_stata", ("encoding",)),
@@ -64,11 +66,9 @@ def detect_format(file: File, options: ReadOptions) -> Format:
 def open_source(given: Any, options: ReadOptions) -> Source:
     """The source for a path, a pattern, a list of them, or an open file."""
     parts = [_open(file, options) for file in locate(given, options.member)]
-    if len(parts) == 1:
-        return parts[0]
-    from crosstally._data.readers.parts import PartsSource
-
-    return PartsSource(parts)
+    source = parts[0] if len(parts) == 1 else PartsSource(parts)
+    source.path = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+    return source
 
 
 def _open(file: File, options: ReadOptions) -> Source:

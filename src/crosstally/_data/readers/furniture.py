@@ -29,6 +29,16 @@ def is_total(text: object) -> bool:
     return isinstance(text, str) and bool(_TOTALS.fullmatch(fold(text)))
 
 
+def may_be_an_answer(total: str) -> bool:
+    """Whether a word for a total is also one that people answer, as in "none, some, all"."""
+    return fold(total) in ("all", "tous", "overall", "ensemble")
+
+
+def is_labelled_note(text: str) -> bool:
+    """Whether a text begins as "Source:" or "Note 1:" does."""
+    return bool(_LABELLED_NOTE.match(fold(text)))
+
+
 def filled(row: Row) -> list[str]:
     return [cell.strip() for cell in row if cell.strip()]
 
@@ -132,7 +142,7 @@ def find_footer(rows: Sequence[Row], width: int) -> int:
             continue
         first, incomplete = cells[0], len(rows[k]) != width or (len(cells) == 1 and width > 1)
         once = firsts[first] == 1
-        if _LABELLED_NOTE.match(fold(first)) and once and (incomplete or k == start - 1):
+        if is_labelled_note(first) and once and (incomplete or k == start - 1):
             start, pending = k, False
         elif is_total(first) and once and not pending and _is_total_row(cells, width):
             start = k
@@ -150,7 +160,7 @@ def find_footer(rows: Sequence[Row], width: int) -> int:
 
 
 def _is_total_row(cells: Row, width: int) -> bool:
-    return width > 1 and fold(cells[0]) not in ("all", "tous", "overall") and all(map(_is_number, cells[1:]))
+    return width > 1 and not may_be_an_answer(cells[0]) and all(map(_is_number, cells[1:]))
 
 
 def _may_be_data(row: Row, first_cells: set[str], width: int) -> bool:

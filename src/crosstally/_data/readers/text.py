@@ -20,33 +20,44 @@ class Text:
     Attributes:
         head: The first whole lines.
         is_short: The head is all there is.
+        ends_with_line_end: The file is short, and its last line is closed.
         notes: What was guessed.
     """
 
-    def __init__(self, file: File, encoding: str | None = None) -> None:
+    def __init__(self, file: File, encoding: str | None = None, *, fallback: str | None = None) -> None:
+        """`fallback` is the code page to use, without a guess, for what is not UTF-8."""
         self.file, self.name = file, file.name
         self.notes: list[Note] = []
         start = file.head(_HEAD_BYTES)
         self._declared = encoding is not None
         wide = wide_encoding(start)
         self._recode = None
-        self._code_page = None
+        self._code_page = fallback if fallback and is_single_byte(fallback) else None
         if encoding is None and wide:
             self._recode = wide
             self.notes.append(note("file-read-as", f"{self.name} was read as {wide.upper()}", "info"))
         elif encoding is None:
             _refuse_binary(start, self.name)
             self._guess(
-                [line for line in start.splitlines()[: None if len(start) < _HEAD_BYTES else -1] if not _is_utf8(line)]
+                [line for line in start.splitlines()[: None if len(start) < _HEAD_BYTES else -1] if not is_utf8(line)]
             )
         elif is_single_byte(encoding):
             self._code_page = encoding
         elif encoding not in ("utf-8", "utf-8-sig"):
             self._recode = wide if wide and wide.startswith(encoding) else encoding
+        self.ends_with_line_end = False
         self.head, self.is_short = self._read_head()
 
+    @property
+    def is_recoded(self) -> bool:
+        return self._recode is not None
+
+    @property
+    def is_code_page(self) -> bool:
+        return self._code_page is not None
+
     def _guess(self, samples: list[bytes]) -> None:
-        if not samples:
+        if not samples or self._code_page:
             return
         encoding, word = guess_code_page(samples, self.name)
         if is_single_byte(encoding) or hasattr(self, "head"):
@@ -69,6 +80,7 @@ class Text:
             head += block
         if not head.strip(b" \t\r\n\x1a"):
             raise InputError(f"{self.name} is empty")
+        self.ends_with_line_end = closed(head) == head.rstrip(b"\x1a")
         return closed(head), True
 
     def line_too_long(self, line: int) -> LimitError:
@@ -82,6 +94,19 @@ class Text:
         blocks = self._recoded(size) if self._recode else self.file.blocks(size)
         yield next(blocks, b"").removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
         yield from blocks
+
+    def numbered_blocks(self, size: int) -> Iterator[tuple[int, bytes]]:
+        """Whole lines, some at a time, with the number of the first."""
+        pending, line = b"", 1
+        for block in self.blocks(size):
+            pending += block
+            if end := whole_lines(pending):
+                lines, pending = pending[:end], pending[end:]
+                yield line, lines
+                line += lines.count(b"\n") + lines.count(b"\r") - lines.count(b"\r\n")
+            if len(pending) > limits.MAX_LINE_BYTES:
+                raise self.line_too_long(line)
+        yield line, closed(pending)
 
     def _recoded(self, size: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(str(self._recode))()
@@ -97,7 +122,7 @@ class Text:
 
     def decode(self, value: bytes, line: int) -> str:
         """One value. Where nothing was declared, valid UTF-8 is UTF-8, since files get pasted together."""
-        if not (self._declared and self._code_page) and _is_utf8(value):
+        if not (self._declared and self._code_page) and is_utf8(value):
             return value.decode()
         if not (self._declared or self._code_page):
             self._guess([value])
@@ -111,18 +136,25 @@ class Text:
 
     def preview(self, value: bytes) -> str:
         """A value that is only looked at, so that a bad byte in a column not in use does no harm."""
-        if not (self._declared and self._code_page) and _is_utf8(value):
+        if not (self._declared and self._code_page) and is_utf8(value):
             return value.decode()
         return value.decode(self._code_page or "utf-8", "replace")
 
-    def whole(self) -> str:
+    def content(self) -> bytes:
         """All of a small file, such as a layout card."""
         kept = b""
         for block in self.blocks(2**22):
             kept += block
             if len(kept) > 4 * limits.MAX_LINE_BYTES:
-                raise LimitError(f"{self.name} is over {4 * limits.MAX_LINE_BYTES // 2**20} MB, too large for its role")
-        return "\n".join(self.decode(line, k) for k, line in enumerate(kept.rstrip(b"\x1a").splitlines(), 1))
+                raise LimitError(
+                    f"{self.name} is over {4 * limits.MAX_LINE_BYTES // 2**20} MB, "
+                    "the limit for a card, a cross-table or a JSON array"
+                )
+        return kept.rstrip(b"\x1a")
+
+    def whole(self) -> str:
+        """All of a small file, decoded."""
+        return "\n".join(self.decode(line, k) for k, line in enumerate(self.content().splitlines(), 1))
 
 
 def whole_lines(text: bytes, end: int | None = None) -> int:
@@ -138,7 +170,7 @@ def closed(text: bytes) -> bytes:
     return text if not text or text.endswith((b"\n", b"\r")) else text + b"\n"
 
 
-def _is_utf8(text: bytes) -> bool:
+def is_utf8(text: bytes) -> bool:
     try:
         return text.isascii() or bool(text.decode())
     except UnicodeError:

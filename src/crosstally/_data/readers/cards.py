@@ -1,0 +1,48 @@
+"""Finding layout cards, and reading each in its own language."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from crosstally._core.formatting import listing, plural
+from crosstally._core.notes import note
+from crosstally._data.readers.card import Card
+from crosstally._data.readers.files import File, locate, matching_members, zip_members
+from crosstally._data.readers.options import PathLike
+from crosstally._data.readers.sas_card import read_sas
+from crosstally._data.readers.spss_card import is_spss, read_spss
+from crosstally._data.readers.text import Text
+
+_POSITIONS = re.compile(r"^\s*(DATA\s+LIST|GET\s+DATA|INPUT\b|@)", re.IGNORECASE | re.MULTILINE)
+
+
+def find_cards(data: File, paths: Sequence[PathLike]) -> list[File]:
+    """The files named, on disk or else in the archive that holds the data."""
+    found = []
+    for path in paths:
+        inside = (
+            data.archive and not Path(path).exists() and matching_members(zip_members(data.archive), os.fspath(path))
+        )
+        found += inside or locate(path)
+    return found
+
+
+def read_cards(files: Sequence[File], encoding: str | None) -> Card:
+    """What the cards say together. `encoding` is that of the data, which a card shares unless it is valid UTF-8."""
+    card = Card()
+    texts = [Text(file, fallback=encoding) for file in files]
+    # Positions first, since a range of variables in another card runs over them.
+    for text, content in sorted(
+        ((text, text.whole()) for text in texts), key=lambda pair: not _POSITIONS.search(pair[1])
+    ):
+        (read_spss if is_spss(content) and text.file.suffix != ".sas" else read_sas)(content, text.name, card)
+        card.notes += text.notes
+    if card.ignored:
+        message = (
+            f"the layout card has {plural(len(card.ignored), 'statement')} that would change the data "
+            f"({listing(dict.fromkeys(card.ignored), quoted=False)}), which were not run; "
+            "declare any missing codes with missing_codes= (--missing-codes)"
+        )
+        card.notes.append(note("card-statements-ignored", message, count=len(card.ignored)))
+    return card

@@ -1,0 +1,40 @@
+"""From the splitter's bytes and codes to batches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crosstally._data.batch import Batch, Coded
+from crosstally._data.readers.text import Text
+from crosstally._data.variable import Variable
+from crosstally._native.delimited import Splitter
+
+
+class Decoder:
+    """Each distinct text is decoded, or read as a number, once."""
+
+    def __init__(self, splitter: Splitter, text: Text, keys: int, numbers: Sequence[Variable]) -> None:
+        self._splitter, self._text, self._numbers = splitter, text, numbers
+        self._values: list[list[str]] = [[] for _ in range(keys)]
+        self._odd_texts: list[tuple[bytes, int]] = []
+        self._odd_numbers: dict[int, float] = {}
+
+    def split(self, lines: bytes) -> tuple[int, Batch]:
+        consumed, rows, codes, numbers, places, odd = self._splitter.split(lines)
+        for k, values in enumerate(self._values):
+            values += [self._text.decode(*entry) for entry in self._splitter.entries(k, len(values))]
+        if len(places):
+            self._odd_texts += self._splitter.entries(len(self._values), len(self._odd_texts))
+            width = len(self._numbers)
+            pairs, which = np.unique(odd.astype(np.int64) * width + places % width, return_inverse=True)
+            numbers[places] = np.array([self._odd_number(pair) for pair in pairs.tolist()])[which]
+        keys = [Coded(*column) for column in zip(codes, self._values, strict=True)]
+        return consumed, Batch(rows, keys, numbers.reshape(rows, len(self._numbers)).T)
+
+    def _odd_number(self, pair: int) -> float:
+        if pair not in self._odd_numbers:
+            code, column = divmod(pair, len(self._numbers))
+            text, line = self._odd_texts[code]
+            place = f" (first on line {line:,} of {self._text.name})"
+            self._odd_numbers[pair] = self._numbers[column].number(self._text.decode(text, line), place)
+        return self._odd_numbers[pair]

@@ -1,0 +1,270 @@
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import sys
+import zipfile
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import crosstally as ct
+from crosstally._data import limits
+from crosstally._data.dataset import as_dataset
+from crosstally._data.readers import delimited
+from tests.data.clean import HEADER, ROWS, assert_clean, said, text
+
+CLEAN = text()
+HEAD, BODY = CLEAN.split("\n", 1)
+HEAD += "\n"
+
+
+def zipped(**members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name.replace("_", "."), content)
+    return packed.getvalue()
+
+
+def with_counts(write, delimiter):
+    return text(delimiter, rows=[[*row[:2], write(row[2])] for row in ROWS])
+
+
+# Each form, and what the report must say of it.
+FORMS = {
+    "clean": (CLEAN, ""),
+    "bom": (CLEAN.encode("utf-8-sig"), ""),
+    "utf-16": (text("\t", "\r\n").encode("utf-16"), "UTF-16"),
+    "utf-16-be-bare": (CLEAN.encode("utf-16-be"), "UTF-16-BE"),
+    "utf-32": (CLEAN.encode("utf-32"), "UTF-32"),
+    "windows": (CLEAN.encode("cp1252"), "cp1252"),
+    "dos": (text(end="\r\n").encode("cp850") + b"\x1a", "cp850"),
+    "mac": (text(end="\r").encode("mac-roman"), "mac-roman"),
+    "two-encodings": (text(rows=ROWS[:3]).encode() + text(rows=ROWS[3:]).encode("cp1252").split(b"\n", 1)[1], "cp1252"),
+    "semicolon": (text(";"), "semicolons"),
+    "tab": (text("\t"), "tabs"),
+    "bar": (text("|"), "bars"),
+    "sep-line": ("sep=:\r\n" + text(":", "\r\n"), ""),
+    "mixed-line-ends": (CLEAN.replace("\n", "\r\n", 3), ""),
+    "no-last-line-end": (CLEAN.rstrip(), ""),
+    "double-spaced": (text(end="\r\r\n"), "empty rows"),
+    "spaces": (CLEAN.replace(",yes,", " , yes , ").replace(",smoker", ", smoker "), ""),
+    "all-quoted": ("".join(",".join(f'"{value}"' for value in row) + "\n" for row in [HEADER, *ROWS]), ""),
+    "single-quoted": (CLEAN.replace('"', "'"), "single quotation"),
+    "trailing-delimiters": (text(end=",,\n"), ""),
+    "trailing-delimiter-in-rows": (HEAD + BODY.replace("\n", ",\n"), ""),
+    "trailing-delimiter-in-header": (HEAD.replace("\n", ",\n") + BODY, ""),
+    "index-column": (text(rows=[[k, *row] for k, row in enumerate(ROWS)], header=["", *HEADER]), ""),
+    "title": ("Smoking survey\n" + CLEAN, "line 2"),
+    "padded-title": ("Smoking survey,,\nExported:,2024-01-05,\n,,\n" + CLEAN, "line 4"),
+    "title-with-commas": ("Smoking, by region, 2024\n\n" + CLEAN, "line 3"),
+    "comments": ("# made by hand\n# a, b, c\n" + CLEAN, "line 3"),
+    "empty-rows": (HEAD + "\n" + BODY.replace("\n", "\n,,\n", 2) + "\n\n", "3 empty rows"),
+    "footnotes": (CLEAN + "\nSource: a survey, 2024\n* provisional,,\nFigures were rounded\n", "3 lines at the end"),
+    "footnote-like-a-row": (CLEAN + "Source: a survey, in Québec, 2024\n", "1 line at the end"),
+    "total-row": (CLEAN + "Total,,1257\n", '"Total"'),
+    "repeated-header": (text(rows=ROWS[:3]) + text(rows=ROWS[3:]), "repeat of the header"),
+    "whole-decimals": (with_counts("{:.1f}".format, ","), ""),
+    "thousands": (with_counts("{:,}".format, ","), ""),
+    "french": (with_counts(lambda n: f"{n:,.2f}".replace(",", "\u202f").replace(".", ","), ";"), "decimal mark"),
+    "german": (with_counts(lambda n: f"{n:_.1f}".replace(".", ",").replace("_", "."), ";"), "decimal mark"),
+    "swiss": (with_counts(lambda n: f"{n:,}".replace(",", "'"), ";"), ""),
+    "exponents": (with_counts("{:E}".format, ","), ""),
+    "spellings": (CLEAN.replace("Québec,yes", "QUÉBEC ,Yes").replace("Montréal", "Montre\u0301al", 1), "joined"),
+    "gzip": (gzip.compress(CLEAN.encode()), ""),
+    "bzip2": (bz2.compress(CLEAN.encode()), ""),
+    "xz": (lzma.compress(text(";").encode("utf-16")), "semicolons"),
+    "zip": (zipped(data_csv=CLEAN, readme_txt="About"), ""),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_clean_table_and_says_what_was_guessed(write, form):
+    content, remark = FORMS[form]
+    assert remark in said(assert_clean(write(content)))
+
+
+def test_a_clean_file_has_no_notes(write):
+    assert assert_clean(write(CLEAN)).notes == ()
+
+
+@pytest.mark.parametrize("form", ["utf-16", "dos", "mac", "footnotes", "padded-title", "gzip"])
+def test_blocks_may_end_anywhere(write, monkeypatch, form):
+    monkeypatch.setattr(delimited, "TAIL_BYTES", 90)
+    for size in (4, 5, 7):
+        monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
+        assert_clean(write(FORMS[form][0]))
+
+
+def test_standard_input_and_open_files(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode("cp1252")))))
+    assert_clean("-")
+    stream = io.StringIO(CLEAN)
+    assert_clean(stream)
+    assert not stream.closed
+
+
+def test_parts(write, tmp_path):
+    write(text(rows=ROWS[:3]), "part1.csv")
+    write(text(";", rows=[row[::-1] for row in ROWS[3:]], header=["N", "SMOKER", "RÉGION"]), "part2.csv")
+    assert "stacked 2 files" in said(assert_clean(tmp_path / "part*.csv"))
+    assert_clean([tmp_path / "part1.csv", tmp_path / "part2.csv"])
+    assert as_dataset(tmp_path / "part*.csv").rows([], numbers=["n"]).numbers["n"].tolist() == [row[2] for row in ROWS]
+    write("région,smoker\nLaval,no\n", "part3.csv")
+    with pytest.raises(ct.CrosstallyError, match='only one has "n"'):
+        assert_clean(tmp_path / "part*.csv")
+
+
+def test_members_of_an_archive(write):
+    path = write(zipped(a1_csv=text(rows=ROWS[:2]), a2_csv=text(rows=ROWS[2:]), b_csv=CLEAN), "data[1].zip")
+    assert_clean(ct.read(path, member="b.csv"))
+    assert_clean(ct.read(path, member="a*.csv"))
+    with pytest.raises(ct.CrosstallyError, match="member="):
+        ct.read(path)
+
+
+def test_options_override_each_guess(write):
+    content = "x~y~z\n" + with_counts(lambda n: f"{n:,}".replace(",", "."), "~") + "Laval~no~9\n"
+    path = write(content.encode("cp850"))
+    data = ct.read(path, encoding="cp850", delimiter="~", decimal=",", header_line=2, footer_lines=1)
+    assert assert_clean(data).notes == ()
+    assert ct.crosstab(ct.read(write(BODY), header_line=0), "column2", count="column3").counts.tolist() == [42, 1215]
+    assert ct.crosstab(ct.read(write('a,b\n"x,1\ny",2\n'), quote="none"), "a").levels == (('"x', 'y"'),)
+    assert ct.crosstab(ct.read(write("a,b\nx,1\nNote: odd,2\n"), footer_lines=0), "a").n == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        (["Łódź", "Kraków", "Gdańsk"], "cp1250"),
+        (["männlich", "Größe"], "cp850"),
+        (["año", "sí"], "cp1252"),
+        (["don\N{RIGHT SINGLE QUOTATION MARK}t", "£20"], "cp1252"),
+        (["Москва", "женский пол", "мужской", "Нижний Новгород", "нет ответа"], "cp1251"),
+        (["男性です", "女性です", "東京都にすんでいる", "はい", "いいえ"], "cp932"),
+    ],
+)
+def test_code_pages(write, words, encoding):
+    path = write("".join(f"{word},1\n" for word in ["a", *words]).replace(",1", ",n", 1).encode(encoding))
+    assert set(ct.crosstab(path, "a").levels[0]) == set(words)
+
+
+def test_an_accent_far_down_is_still_read(write):
+    table = ct.crosstab(write(b"a,b\n" + b"plain,1\n" * 80_000 + "été,1\n".encode("cp1252")), "a")
+    assert table.levels == (("plain", "été"),)
+    assert "cp1252" in said(table)
+
+
+def test_files_of_one_column(write):
+    assert ct.crosstab(write("smoking status\nnever smoked\n\nnever smoked\nquit\n\n"), "smoking status").n_missing == 1
+    assert ct.crosstab(write("dose\n0,5\n1,5\n0,5\n2\n"), "dose").levels == ((0.5, 1.5, 2),)
+
+
+def test_files_as_r_writes_them(write):
+    table = ct.crosstab(write('"country" "n"\n"1" "NA" 2\n"2" NA 3\n"3" "ZA" 4\n', "data.txt"), "country", count="n")
+    assert (table.levels, table.n_missing) == ((("NA", "ZA"),), 3)
+    assert "NA without quotation marks" in said(table)
+
+
+def test_rows_that_only_look_like_notes_are_data(write):
+    for last in ("Laval,,", ",,", "Saint Jean sur Richelieu,no,", "*,no,1", "All,no,1"):
+        table = ct.crosstab(write(f"{CLEAN}{last}\n"), "région", missing="level")
+        assert table.n == len(ROWS) + (last != ",,"), last
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (" \n\n", "is empty"),
+        (HEAD, "has no rows"),
+        (CLEAN.replace("Laval,yes", "Laval, QC,yes"), "line 6 .* has 4 fields, but the header has 3"),
+        (CLEAN.replace("Laval,yes,3", "Laval,yes"), "line 6 .* has 2 fields"),
+        (CLEAN[:-4], "line 8 .* cut short"),
+        (CLEAN[:-8], "line 8 .* cut short"),
+        (CLEAN + '"Montréal, î', "line 9 .* never properly closed"),
+        (CLEAN.replace("Québec,no,7", '"Québec,no,7'), "line 3 .* never properly closed"),
+        ('a,"two\nlines",c\n' + "1,2,3\n" * 3 + "1,2,3,4\n", "no column"),
+        (CLEAN.replace("smoker,n", "n,n"), 'more than one column named "n"'),
+        (CLEAN.replace(",12\n", ",twelve\n"), '"n" must be numbers, but has "twelve"'),
+        (with_counts(lambda n: f"{n:,}", ";"), "decimals or thousands"),
+        (text(";").replace("1200", "1.000"), "decimals or thousands"),
+        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (zipped(a_csv=CLEAN)[:-30], "damaged or cut short"),
+        (CLEAN.encode("utf-16")[:-1], "cut short"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),
+        (b"%PDF-1.7\n", "is a PDF"),
+    ],
+)
+def test_bad_files(write, content, message):
+    with pytest.raises(ct.CrosstallyError, match=message):
+        assert_clean(write(content))
+
+
+def test_lines_are_counted_through_quoted_line_ends_and_blocks(write):
+    with pytest.raises(ct.CrosstallyError, match="line 400,003 "):
+        ct.crosstab(write('a,"b\nb"\n' + '1,"x\r\ny"\r\n' * 200_000 + "1,2,3\n1,2\n"), "a")
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "content", "message"),
+    [
+        ("MAX_COLUMNS", 2, CLEAN, "limit is 2"),
+        ("MAX_LINE_BYTES", 2**20, "a,b\n" + "1,2\n" * 50 + "x" * 2**22, "line 52 .* over 1 MB"),
+        ("MAX_UNPACKED_BYTES", 100, gzip.compress(CLEAN.encode()), "unpacks to over"),
+        ("MAX_UNPACKED_BYTES", 100, zipped(a_csv=CLEAN), "unpacks to over"),
+    ],
+    ids=["columns", "line", "gzip", "zip"],
+)
+def test_limits(write, monkeypatch, limit, value, content, message):
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(ct.CrosstallyError, match=message):
+        ct.read(write(content)).to_frame()
+
+
+def test_an_identifier_is_refused_before_the_end_of_the_file(write):
+    with pytest.raises(ct.CrosstallyError, match="identifier"):
+        ct.crosstab(write("id,x\n" + "".join(f"{k},1\n" for k in range(400_000)) + "too,many,fields\n"), "id")
+
+
+FIELD = st.text(alphabet='ab é,;"\n\r', max_size=12).map(lambda text: f"<{text}>")
+
+
+@given(st.lists(st.tuples(FIELD, FIELD), min_size=1, max_size=12), st.sampled_from(",;\t|"))
+def test_fields_are_those_that_pythons_csv_wrote(rows, delimiter):
+    written = io.StringIO()
+    csv.writer(written, delimiter=delimiter).writerows([("a", "b"), *rows])
+    batches = ct.read(io.BytesIO(written.getvalue().encode())).batches(["a", "b"], [])
+    found = [tuple(key.values[key.codes[i]] for key in batch.keys) for batch in batches for i in range(batch.length)]
+    assert found == rows
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=20), st.integers(0, 17))
+def test_numbers_are_correctly_rounded(numbers, decimals):
+    texts = [*map(repr, numbers), *(f"{x % 1000:.{decimals}f}" for x in numbers)]
+    for mark in ".,":
+        content = "x;y\n" + "".join(f"{text.replace('.', mark)};1\n" for text in texts)
+        found = ct.read(io.StringIO(content), decimal=mark).rows([], numbers=["x"]).numbers["x"]
+        assert found.tolist() == [*map(float, texts)]
+
+
+def test_many_long_keys_and_many_sums(write):
+    random = np.random.default_rng(0)
+    keys = [f"identifier-{k}" for k in random.integers(0, 3000, 20_000)]
+    weights = random.integers(0, 10_000, (len(keys), 20)) / 100
+    names = [f"w{j}" for j in range(20)]
+    path = write(
+        text(rows=[[key, *row] for key, row in zip(keys, weights.tolist(), strict=True)], header=["id", *names])
+    )
+    groups = as_dataset(path).groups([], ids=["id"], sums=names)
+    found = groups.ids["id"]
+    assert {found.axis.levels[code]: size for code, size in zip(found.codes, groups.sizes, strict=True)} == Counter(
+        keys
+    )
+    first = np.array(keys) == found.axis.levels[found.codes[0]]
+    np.testing.assert_allclose([groups.numbers[name][0] for name in names], weights[first].sum(axis=0))
