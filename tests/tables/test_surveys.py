@@ -96,3 +96,13 @@ def test_replication_agrees_with_linearisation(name):
 def test_what_has_no_design_based_form_refuses(variables, call):
     with pytest.raises(ct.CrosstallyError, match="no design-based form"):
         call(ct.crosstab(clustered(), *variables, design=DESIGN))
+
+
+def test_each_domain_of_a_stack_is_analysed_as_if_alone():
+    data = clustered()
+    data |= {"h": np.roll(data["g"], 3), "region": data["stratum"] > 1}
+    stack = ct.crosstab(data, "g", "h", by="region", design=DESIGN)
+    for call in (ct.diagnostic_accuracy, ct.kappa, ct.frequencies):
+        together, alone = call(stack).to_frame(), call(stack.select("region", False)).to_frame()
+        np.testing.assert_allclose(together["lower"][: len(alone)], alone["lower"])
+    assert (ct.frequencies(ct.crosstab(data, "a", by="psu", design=DESIGN)).cumulative[:, -1] == 1).all()

@@ -108,11 +108,12 @@ def frequencies(
         shares, name = replace(shares, lower=lower, upper=upper), "simultaneous Quesenberry-Hurst intervals"
     elif adjust == "bonferroni":
         name = "simultaneous Goodman intervals" if chosen == "score" else f"simultaneous (Bonferroni) {name}"
+    running = floats(found.counts).cumsum(axis=-1)
     numeric = axis.is_labelled and axis.is_numeric
     return Frequencies(
         **estimate_fields(shares, title=f"Frequencies of {axis.name}, {name}", level=level),
         counts=found.sample_counts,
-        cumulative=floats(shares.estimate).cumsum(axis=-1).clip(max=1) if numeric or axis.ordered else None,
+        cumulative=divide(running, running[..., -1:]) if numeric or axis.ordered else None,
         n=found.sample_counts.sum(axis=-1),
         adjust=adjust,
         **(_moments(found, floats(shares.estimate)) if numeric and np.isfinite(floats(axis.levels)).all() else {}),

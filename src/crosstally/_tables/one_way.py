@@ -34,7 +34,8 @@ def one_cell(shares: Estimate, *cell: int, **changes: Any) -> Estimate:
     """The estimate of one cell, named by its position on the last axes, from those of all the cells."""
     fields = estimate_fields(shares)
     index: Any = (..., *cell)
-    picked = {name: value[index] for name, value in fields.items() if isinstance(value, np.ndarray)}
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    picked = {name: np.broadcast_to(value, np.shape(shares.estimate))[index] for name, value in arrays.items()}
     return Estimate(**estimate_fields(shares, axes=shares.axes[: -len(cell)], **picked, **changes))
 
 
