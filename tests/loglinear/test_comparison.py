@@ -68,3 +68,11 @@ def test_the_partition_of_symmetry():
     assert list(tests) == ["quasi-symmetry", "symmetry", "symmetry | quasi-symmetry"]
     assert_allclose([test.statistic for test in tests.values()], [7.270762, 19.249187, 11.978426], rtol=1e-6)
     assert ct.loglinear([[9, 2], [7, 4]], "square").tests["symmetry | quasi-symmetry"].df == 1
+
+
+def test_rounding_error_is_not_shown_as_a_statistic():
+    exact = ct.loglinear(np.outer([3, 7, 11], [1, 5, 13]), "quasi-symmetry")
+    assert (exact.pearson, exact.deviance, exact.neyman) == (0, 0, 0)
+    family = ct.loglinear([[5, 52, 1], [26, 5, 3], [8, 12, 9]], "square")
+    assert family.tests["quasi-independence | quasi-symmetry"].statistic == 0
+    assert [note.code for note in family.notes].count("small-expected-counts") == 1

@@ -6,7 +6,7 @@ from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.notes import Note, note, note_where
 from crosstally._core.significance import TestResult
 from crosstally._loglinear.hand_methods import INEFFICIENT, log_residuals
-from crosstally._loglinear.part import Part
+from crosstally._loglinear.part import Part, denoised
 from crosstally._numerics.arrays import FloatArray
 from crosstally._numerics.tails import Tail, chi2_tail
 
@@ -60,6 +60,7 @@ def statistic_of(part: Part, larger: Part | None, statistic: str) -> tuple[float
     if larger is None:
         return value, df
     rest, rest_df = _lack_of_fit(larger, statistic)
+    rest = value if abs(value - rest) <= 1e-12 * value else rest
     # Only Pearson's statistic can truly be smaller for the smaller model.
     return value - rest if statistic == "pearson" else float(np.maximum(value - rest, 0.0)), df - rest_df
 
@@ -68,7 +69,7 @@ def _lack_of_fit(part: Part, statistic: str) -> tuple[float, int]:
     if statistic != "wald":
         return part.deviance if statistic == "likelihood-ratio" else part.pearson, part.df
     residuals = log_residuals(part.solution, part.solution.observed)
-    return np.nan if residuals is None else float(np.square(residuals).sum()), part.df_nominal
+    return np.nan if residuals is None else denoised(np.square(residuals).sum(), part.solution), part.df_nominal
 
 
 def _cautions(part: Part, larger: Part | None, value: float, df: int) -> tuple[Note, ...]:
@@ -77,7 +78,6 @@ def _cautions(part: Part, larger: Part | None, value: float, df: int) -> tuple[N
         return (note("nothing-to-test", f"The model {part.name} {cause}, so there is nothing to test.", "info"),)
     negative = "Pearson's X2 is smaller for the smaller model, so p is 1; differences of G2 are never negative."
     fitted: FloatArray = part.solution.fitted
-    exact = part.solution.model.as_two_way() is not None
-    instead = 'the exact test (method="exact")' if exact else "fewer levels, or a comparison of nested models"
+    instead = 'fewer levels, or method="exact" for quasi-independence and quasi-symmetry'
     sparse = small_expected_notes(too_small(fitted, fitted.ndim), instead) if larger is None else ()
     return sparse + note_where(value < 0, "negative-difference", negative)

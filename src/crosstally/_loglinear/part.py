@@ -52,7 +52,9 @@ class Part:
         hand = None if method == "maximum-likelihood" else hand_fit(solution, method)
         observed, fitted = solution.observed[solution.support], (hand or solution).fitted[solution.support]
         terms = (pearson_terms, deviance_terms)
-        pearson, deviance = (float(each(observed, fitted).sum()) if (fitted > 0).all() else np.nan for each in terms)
+        pearson, deviance = (
+            denoised(each(observed, fitted).sum(), solution) if (fitted > 0).all() else np.nan for each in terms
+        )
         return cls(table, solution, method, hand, df, nominal, pearson, deviance)
 
     @property
@@ -108,6 +110,11 @@ class Part:
             f"The fit by {hand_methods.TITLES[self.method]} is not positive in every cell; use maximum likelihood."
         )
         return notes + note_where(np.isnan(self.pearson), "negative-fit", negative, "void")
+
+
+def denoised(statistic: Any, solution: Solution) -> float:
+    """A statistic of fit, which is 0 if the fit is off by no more than about 1e-10 of the counts."""
+    return 0.0 if statistic <= 1e-20 * solution.observed.sum() else float(statistic)
 
 
 def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
