@@ -37,6 +37,13 @@ def test_options_reach_the_methods(cli):
     assert found["headline"]["statistic"] == pytest.approx(0.470024, abs=1e-6)
 
 
+def test_bayes_adds_the_posterior_and_states_its_prior(cli):
+    found = cli("analyze", "--counts", "2,15;10,3", "--prior", "jeffreys", "--format", "json").json
+    posterior = ct.bayes.odds_ratio([[2, 15], [10, 3]], prior=0.5)
+    assert found["results"]["bayes"]["posterior"]["median"] == posterior.median
+    assert "uniform" in cli("analyze", "--counts", "50,10,3;8,60,12;4,5,40", "--paired", "--bayes").out
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -40,6 +40,7 @@ def test_agrees_with_scipy(table):
         ([[5, 5], [5, 5]], "pearson"),
         ([[5, 4], [5, 5]], "fisher-exact"),
         ([[4, 9, 9, 9, 9], [4, 9, 9, 9, 9]], "pearson"),
+        ([[1, *[20] * 5], [0, *[20] * 5]], "fisher-exact"),
         ([[20, 0, 10], [10, 0, 20]], "pearson"),
     ],
 )

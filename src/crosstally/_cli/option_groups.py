@@ -1,12 +1,13 @@
 """Options that several commands share, declared once as the fields of a dataclass."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from typing import Any
 
 from crosstally._cli.output_options import OutputOptions
+from crosstally._core.errors import InputError
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -35,3 +36,11 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def _build(group: Any, given: dict[str, Any]) -> Any:
     return group(**{field.name: given.pop(field.name) for field in fields(group)})
+
+
+def refuse_flags(context: str, *groups: Any, but: Container[str] = (), **others: object) -> None:
+    """Refuse the options of these groups that were set, since they would do nothing."""
+    given = [each.name for group in groups for each in fields(group) if getattr(group, each.name) != each.default]
+    for name in [*given, *(name for name, value in others.items() if value is not None)]:
+        if name not in but:
+            raise InputError(f"--{name.replace('_', '-')} has no place with {context}")

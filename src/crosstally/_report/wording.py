@@ -52,7 +52,8 @@ def conclusion(found: Findings, table: Table, question: Question) -> str:
 
 def _evidence(test: TestResult) -> str:
     strength = next(words for bound, words in _EVIDENCE if test.pvalue < bound)
-    return f"{strength} evidence (p = {formatting.pvalue(test.pvalue, test.log_pvalue)})"
+    relation = "<" if test.has_note("pvalue-upper-bound") else "="
+    return f"{strength} evidence (p {relation} {formatting.pvalue(test.pvalue, test.log_pvalue)})"
 
 
 def _claim(found: Findings, table: Table) -> str:

@@ -4,17 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from crosstally.bayes._poisson.outliers import outlier_path
+    from crosstally.bayes._poisson.poisson import poisson
     from crosstally.bayes._posterior import Posterior
     from crosstally.bayes._prior import Prior
     from crosstally.bayes._tables.effects import odds_ratio, relative_risk, risk_difference
     from crosstally.bayes._tables.table import table
 
-__all__ = ["Posterior", "Prior", "odds_ratio", "relative_risk", "risk_difference", "table"]
+__all__ = ["Posterior", "Prior", "odds_ratio", "outlier_path", "poisson", "relative_risk", "risk_difference", "table"]
 
 _HOMES = {
     "Posterior": "_posterior",
     "Prior": "_prior",
     "odds_ratio": "_tables.effects",
+    "outlier_path": "_poisson.outliers",
+    "poisson": "_poisson.poisson",
     "relative_risk": "_tables.effects",
     "risk_difference": "_tables.effects",
     "table": "_tables.table",

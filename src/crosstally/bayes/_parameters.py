@@ -1,5 +1,6 @@
 """Checks of the parameters of priors, and their short form in a description."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,9 @@ def covariance_matrix(name: str, value: Any) -> FloatArray:
 
 
 def show(values: Any) -> str:
-    """A number, a small array, or the shape of a large one."""
+    """A number, a dict of them, a small array, or the shape of a large one."""
+    if isinstance(values, Mapping):
+        return f"({', '.join(f'{name}: {show(value)}' for name, value in values.items())})"
     array = floats(values)
     if not array.ndim:
         return f"{array:.4g}"

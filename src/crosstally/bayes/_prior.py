@@ -15,7 +15,9 @@ from crosstally._core.errors import InputError
 from crosstally._core.formatting import quote
 from crosstally._core.notes import Note
 from crosstally._core.table import Table, TableLike
+from crosstally._numerics.arrays import FloatArray
 from crosstally.bayes._parameters import covariance_matrix, numbers, positive_number, show
+from crosstally.bayes._poisson.parameters import Coefficients, by_coefficient, pseudo_observations
 from crosstally.bayes._tables.fitted_priors import beta_parameters, maritz_parameters
 
 PriorLike: TypeAlias = Any
@@ -28,6 +30,7 @@ NAMED_PRIORS = {
     "haldane": "Haldane (Dirichlet, 0 a cell)",
     "minimax": "minimax (Dirichlet, the root of n over all the cells)",
 }
+REGRESSION_PRIORS = ("flat", "normal", "inflated", "conjugate", "vachon")
 _NAME_OF_NUMBER = {1.0: "uniform", 0.5: "jeffreys", 0.0: "haldane"}
 
 
@@ -203,6 +206,65 @@ class Prior(Displayable):
         return cls._of_numbers("imprecise", "Walley's imprecise Dirichlet model", {"concentration": concentration})
 
     @classmethod
+    def normal(cls, mean: Coefficients = 0.0, sd: Coefficients = 1.0) -> "Prior":
+        """Independent normal priors on the coefficients of a Poisson regression, which are log rate ratios.
+
+        Args:
+            mean: One number for every coefficient, a list with one for each, or a dict by coefficient or term.
+            sd: One number for every slope, which leaves the intercept flat; a list with one for each coefficient, the
+                intercept first; or a dict by coefficient or term, which leaves the others flat. `math.inf` is flat.
+        """
+        parameters = {"mean": by_coefficient("mean", mean), "sd": by_coefficient("sd", sd, spread=True)}
+        on = " on each slope" if isinstance(parameters["sd"], float) else ""
+        return cls("normal", f"normal{on}, mean {show(parameters['mean'])}, sd {show(parameters['sd'])}", parameters)
+
+    @classmethod
+    def conjugate(cls, profiles: Any, counts: ArrayLike, exposures: ArrayLike = 1.0) -> "Prior":
+        """A prior for Poisson regression as pseudo-observations: "about 3 events in 100 person-years at this profile".
+
+        It needs at least as many distinct profiles as the model has coefficients. With exactly so many, their rates are
+        independent gamma variables.
+
+        Args:
+            profiles: The predictors of each pseudo-observation, as a frame or a dict of columns; or rows of the design
+                matrix, with 1 for the intercept.
+            counts: Its events. They need not be whole, and fewer make a weaker prior.
+            exposures: Its exposure.
+        """
+        return cls("conjugate", *pseudo_observations(profiles, counts, exposures))
+
+    @classmethod
+    def vachon(cls, formula: str, data: Any, *, exposure: str | None = None, **options: Any) -> "Prior":
+        """Vachon's automatic conjugate prior for one covariate, from a least-squares line through the log rates.
+
+        It uses the data twice and is far from vague. Where the line's intercept and slope have the same sign there is
+        no such prior: it then has a note that says so, and cannot be used. The arguments are those of `bayes.poisson`.
+        """
+        from crosstally.bayes._poisson.priors import automatic_prior
+        from crosstally.bayes._poisson.rows import CountRows
+
+        return automatic_prior(CountRows.read(formula, data, exposure=exposure, **options))
+
+    @classmethod
+    def inflated(cls, variance: float) -> "Prior":
+        """Vachon's prior for Bayes factors: normal about 0, with each coefficient's sampling variance plus this one."""
+        return cls._of_numbers(
+            "inflated", "normal about 0, with the sampling variance inflated", {"variance": variance}
+        )
+
+    def log_normalizer(self, powers: ArrayLike | None = None) -> float:
+        """For a conjugate prior on rows of a design, the log of the integral of its kernel times exp(powers'b)."""
+        from crosstally.bayes._poisson.priors import conjugate_log_integral
+
+        return conjugate_log_integral(self, powers)
+
+    def ratio_moments(self) -> tuple[FloatArray, FloatArray]:
+        """For a conjugate prior on rows of a design, the mean and the variance of exp(b): the rate and its ratios."""
+        from crosstally.bayes._poisson.priors import conjugate_ratio_moments
+
+        return conjugate_ratio_moments(self)
+
+    @classmethod
     def _of_numbers(cls, kind: str, name: str, given: Mapping[str, object]) -> "Prior":
         parameters = {key: positive_number(key, value) for key, value in given.items()}
         shown = (f"{key.replace('_', ' ')} {show(value)}" for key, value in parameters.items())
@@ -219,6 +281,8 @@ class Prior(Displayable):
 def table_prior(prior: PriorLike) -> Prior:
     """The argument `prior=` of a function of a table."""
     if isinstance(prior, Prior):
+        if prior.kind in REGRESSION_PRIORS:
+            raise InputError(f"the prior {quote(prior.kind)} is for a Poisson regression, not for a table")
         return prior
     if isinstance(prior, str) and choose("prior", prior, (*NAMED_PRIORS, "fienberg-holland")) == "fienberg-holland":
         return Prior.fienberg_holland()

@@ -6,6 +6,7 @@ import typer
 
 from crosstally._cli.input_options import InputOptions, assignments
 from crosstally._cli.output_options import OutputOptions
+from crosstally._cli.prior_option import parse_prior
 from crosstally._cli.survey_options import SurveyOptions
 from crosstally._cli.table_options import TableOptions
 from crosstally._core.arguments import DEFAULT_SEED
@@ -76,7 +77,7 @@ def command(
         distribution=distribution and _words_or_numbers(split_list(distribution.replace(":", ",")), "--distribution"),
         rescale=":" in (distribution or ""),
         bayes=bayes,
-        prior=prior,
+        prior=prior and parse_prior(prior),
         given=given,
         full=full,
         level=level,

@@ -1,0 +1,140 @@
+"""The posterior of one coefficient, or of any linear combination of them."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Polynomial, laguerre, legendre
+from scipy import special
+
+from crosstally._core.errors import ConvergenceError
+from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally.bayes._distributions.base import Curves, Distribution
+from crosstally.bayes._distributions.tabulated import Tabulated
+from crosstally.bayes._poisson.integrate import Accuracy, Integral, integrate
+from crosstally.bayes._poisson.kernel import Kernel
+
+_DEPTH = 30.0
+_FAR_TAIL = -18.0
+_FIRST_PANEL = 7.0
+_LAGUERRE, _LEGENDRE = laguerre.laggauss(6), legendre.leggauss(96)
+
+
+class Marginal(Distribution):
+    """The distribution of contrast'b. Its density at a value is the integral of the kernel with that value fixed.
+
+    The mean and the variance are known at once. The density is tabulated when a tail or a quantile first needs it.
+    """
+
+    log_concave = True
+
+    def __init__(self, kernel: Kernel, integral: Integral, accuracy: Accuracy, contrast: FloatArray) -> None:
+        self.kernel, self.integral, self.accuracy, self.contrast = kernel, integral, accuracy, contrast
+        self.mean = float(contrast @ integral.moments.mean)
+        self.sd = float(np.sqrt(contrast @ integral.moments.covariance @ contrast))
+
+    def _log_density(self, values: FloatArray) -> FloatArray:
+        contrast, mode = self.contrast, self.integral.laplace.first
+        pivot = np.flatnonzero(contrast)[0]
+        axis = np.eye(len(contrast))[pivot] / contrast[pivot]
+        basis = np.delete(np.eye(len(contrast)) - np.outer(axis, contrast), pivot, axis=1)
+        pull = mode.covariance @ contrast
+        log_scale = self.integral.moments.log_integral + np.log(abs(contrast[pivot]))
+
+        def at(value: float) -> float:
+            fixed = self.kernel.on(axis * value, basis)
+            start = np.delete(mode.mean + pull * (value - contrast @ mode.mean) / (contrast @ pull), pivot)
+            try:
+                return self.integral.log_integral_of(fixed, start) if fixed.size else fixed.log_value(start)
+            except (ConvergenceError, np.linalg.LinAlgError):
+                return -np.inf
+
+        with quiet():
+            return floats(np.nan_to_num([at(value) for value in values], nan=-np.inf, neginf=-np.inf) - log_scale)
+
+    def _edgeworth(self) -> Polynomial | None:
+        """The log density in standard units, to the fourth cumulant, if the events are so many that this is enough."""
+        expansion = self.integral.laplace
+        rows, direction = self.kernel.design @ expansion.root, self.contrast @ expansion.root
+        loads = rows @ direction / np.linalg.norm(direction)
+        weighted = expansion.first.fitted * loads**2
+        skewness, fourth, bend = -weighted @ loads, weighted @ loads**2, np.square(weighted @ rows).sum()
+        if (fourth + bend) ** 1.5 > self.accuracy.goal / 10:
+            return None
+        terms = (1 / 2, [0, 0, -1]), (skewness / 6, [0, -3, 0, 1]), ((3 * bend - fourth) / 24, [0, 0, -6, 0, 1])
+        series: Polynomial = skewness**2 / 8 * Polynomial([0, 0, 4, 0, -1])
+        for size, coefficients in terms:
+            series += size * Polynomial(coefficients)
+        return series
+
+    @cached_property
+    def _table(self) -> Tabulated:
+        series = self._edgeworth()
+        rounding = 1e-13 * (np.abs(self.kernel.score) @ np.abs(self.integral.moments.mean) + abs(self.kernel.constant))
+        return Tabulated(
+            self._log_density if series is None else lambda x: series((x - self.mean) / self.sd),
+            self.mean,
+            _FIRST_PANEL * self.sd,
+            tolerance=max(self.accuracy.goal / 100, 1e-10) + rounding,
+            depth=_DEPTH,
+        )
+
+    def logs(self, x: FloatArray) -> Curves:
+        cdf, sf, pdf = (np.array(each, ndmin=1) for each in self._table.logs(x))
+        values = np.atleast_1d(x)
+        for at in map(tuple, np.argwhere((np.minimum(cdf, sf) < _FAR_TAIL) & np.isfinite(values))):
+            pdf[at], tail = self._far_tail(values[at])
+            rest = np.log1p(-np.exp(tail))
+            cdf[at], sf[at] = (tail, rest) if values[at] < self.mean else (rest, tail)
+        return Curves(*(each.reshape(np.shape(x)) for each in (cdf, sf, pdf)))
+
+    def _far_tail(self, value: float) -> tuple[float, float]:
+        """The log density and the log tail beyond the table, where the density is nearly exponential."""
+        step = np.sign(value - self.mean) * self.sd / 100
+        inner, here = self._log_density(floats([value - step, value]))
+        if not np.isfinite(inner - here if np.isfinite(here) else here) or inner <= here:
+            return here, here
+        length, (nodes, weights) = step / (inner - here), _LAGUERRE
+        heights = self._log_density(value + length * nodes)
+        return here, float(special.logsumexp(heights + nodes, b=weights) + np.log(abs(length)))
+
+    def cumulants(self, order: int) -> list[FloatArray]:
+        return [floats(self.mean), floats(self.sd**2), *(self._table.cumulants(order)[2:] if order > 2 else ())][:order]
+
+    def log_mgf(self, order: int) -> FloatArray:
+        powers, integral = order * self.contrast, self.integral
+        if not integral.has_moment(self.kernel, powers):
+            return floats(np.inf)
+        tilted, start = self.kernel.tilted(powers), integral.laplace.first.mean
+        if integral.rule:
+            return floats(integrate(tilted, self.accuracy, start).moments.log_integral - integral.moments.log_integral)
+        return floats(integral.log_integral_of(tilted, start) - integral.laplace.log_integral)
+
+    def log_mgf_curvature(self) -> FloatArray:
+        # For a narrow posterior the difference of the integrals is lost in their rounding.
+        return floats(self.sd**2) if self.sd < 1e-3 else super().log_mgf_curvature()
+
+
+def predictive_limits(predictor: Distribution, offset: float, level: float) -> tuple[float, float]:
+    """The equal-tailed limits of a new Poisson count, whose log mean is `offset` plus the predictor."""
+    outside = (1 - level) / 2
+    low, high = (float(predictor.quantile(floats(np.log(1e-7 * outside ** (1 / 8))), side)) for side in (False, True))
+
+    def tail(count: int, upper: bool) -> float:
+        """P(Y <= count), or P(Y > count): a gamma variable of shape count + 1 exceeds the mean, or does not."""
+        window = np.log([special.gammaincinv(count + 1, 1e-13), special.gammainccinv(count + 1, 1e-13)]) - offset
+        start, end = np.clip(window, low, high)
+        values = start + (end - start) * (1 + _LEGENDRE[0]) / 2
+        chances = (special.gammainc if upper else special.gammaincc)(count + 1, np.exp(offset + values))
+        ends = predictor.values(floats([start, end]))
+        within = (predictor.values(values).pdf * chances) @ _LEGENDRE[1] * (end - start) / 2
+        return float(within + (ends.sf[1] if upper else ends.cdf[0]))
+
+    def least(upper: bool) -> float:
+        below, above = -1, int(min(2 * np.exp(min(offset + high, 40)) + 100, 2**53))
+        while above - below > 1:
+            middle = (below + above) // 2
+            reached = tail(middle, upper) <= outside if upper else tail(middle, upper) >= outside
+            below, above = (below, middle) if reached else (middle, above)
+        return float(above)
+
+    return least(False), least(True)

@@ -1,0 +1,179 @@
+"""Each method's posterior of the coefficients, behind one interface."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from crosstally._core.errors import InputError, LimitError
+from crosstally._core.formatting import listing, quote
+from crosstally._numerics.arrays import FloatArray, floats
+from crosstally.bayes._distributions.base import Distribution
+from crosstally.bayes._distributions.elementary import Normal
+from crosstally.bayes._poisson import weighted_logs
+from crosstally.bayes._poisson.integrate import Accuracy, Integral, integrate, naylor_smith
+from crosstally.bayes._poisson.kernel import Kernel
+from crosstally.bayes._poisson.laplace import find_mode, laplace, scale_jacobian, tierney_kadane
+from crosstally.bayes._poisson.marginal import Marginal
+from crosstally.bayes._poisson.rows import CountRows
+
+Method: TypeAlias = Literal[
+    "auto", "laplace", "naylor-smith", "tierney-kadane", "tierney-kadane-ratio", "el-sayyad", "hierarchical"
+]
+TITLES = {
+    "exact": "in closed form",
+    "trapezoid": "by the trapezoid rule",
+    "gauss-hermite": "by Gauss-Hermite quadrature",
+    "importance-sampling": "by importance sampling",
+    "laplace": "by second-order Laplace approximation",
+    "naylor-smith": "by Naylor-Smith quadrature",
+    "tierney-kadane": "by the Tierney-Kadane approximation",
+    "tierney-kadane-ratio": "by the Tierney-Kadane approximation on the ratio scale",
+    "el-sayyad": "by El-Sayyad's normal approximation",
+    "hierarchical": "by the hierarchical estimator of Angers and MacGibbon",
+}
+
+
+class Solution(ABC):
+    """A posterior's moments. Unless a method knows more, each linear combination is normal."""
+
+    method: str
+    mean: FloatArray
+    covariance: FloatArray
+    log_evidence: float | None = None
+    error: float | None = None
+
+    def __init__(self, rows: CountRows) -> None:
+        self.rows = rows
+        self.details: dict[str, Any] = {}
+
+    def marginal(self, contrast: FloatArray) -> Distribution:
+        return Normal(floats(contrast @ self.mean), floats(contrast @ self.covariance @ contrast))
+
+    @abstractmethod
+    def log_moment(self, powers: FloatArray) -> float:
+        """log E exp(powers'b), which may be infinite."""
+
+    @abstractmethod
+    def fitted(self) -> FloatArray:
+        """The mean of each distinct row."""
+
+    def finite_log_moment(self, powers: FloatArray) -> float:
+        if (found := self.log_moment(powers)) == np.inf:
+            names = listing(np.array(self.rows.names)[powers != 0])
+            raise InputError(
+                f"a posterior moment of the exponential of {names} does not exist, and this method needs it; "
+                "centre and rescale the covariates, or use the default method"
+            )
+        return found
+
+
+class Integrated(Solution):
+    """By a rule of quadrature, or by Laplace's expansion of the whole posterior."""
+
+    def __init__(self, rows: CountRows, kernel: Kernel, integral: Integral, accuracy: Accuracy) -> None:
+        super().__init__(rows)
+        self.kernel, self.integral, self.accuracy = kernel, integral, accuracy
+        self.method, self.error = integral.method, None if np.isnan(integral.error) else integral.error
+        moments, first = integral.moments, integral.laplace.first
+        self.mean, self.covariance, self.log_evidence = moments.mean, moments.covariance, moments.log_integral
+        self.details = {"mode": first.mean, "mode_sd": first.sd, "first_order_log_evidence": first.log_integral}
+        self.details["skewness"] = float((np.abs(moments.mean - first.mean) / first.sd).max(initial=0.0))
+        if integral.rule and kernel.dimension:
+            self.details["nodes"] = integral.rule.order
+        if integral.sample:
+            self.details |= {"effective_size": integral.sample.effective_size, "pareto_k": integral.sample.pareto_k}
+
+    def marginal(self, contrast: FloatArray) -> Marginal:
+        return Marginal(self.kernel, self.integral, self.accuracy, contrast)
+
+    def log_moment(self, powers: FloatArray) -> float:
+        integral = self.integral
+        if self.method == "naylor-smith" and integral.rule and integral.has_moment(self.kernel, powers):
+            return integral.rule.on(self.kernel, integral.moments).log_moment(powers)
+        return float(self.marginal(powers).log_mgf(1))
+
+    def fitted(self) -> FloatArray:
+        return floats(self.integral.moments.fitted[: len(self.rows.sizes)] / self.rows.sizes)
+
+
+class FullyExponential(Solution):
+    """Each moment of exp(b) is a ratio of two Laplace integrals. The mean and covariance are the pseudo-Bayes ones."""
+
+    def __init__(self, rows: CountRows, kernel: Kernel, method: str) -> None:
+        super().__init__(rows)
+        self.kernel, self.method, self.ratio_scale = kernel, method, method.endswith("ratio")
+        expansion = laplace(kernel)
+        self.integral = Integral(expansion.first, method, np.nan, expansion)
+        self.log_evidence = self._log_integral(np.zeros(kernel.size))
+        if self.log_evidence == np.inf:
+            raise InputError('on the ratio scale the posterior has no mode; use method="tierney-kadane"')
+
+    def _log_integral(self, powers: FloatArray) -> float:
+        tilts = (powers, powers - scale_jacobian(self.kernel) * self.ratio_scale)
+        if not all(self.integral.has_moment(self.kernel, tilt) for tilt in tilts):
+            return np.inf
+        return tierney_kadane(self.kernel.tilted(powers), self.integral.moments.mean, ratio_scale=self.ratio_scale)
+
+    def log_moment(self, powers: FloatArray) -> float:
+        return self._log_integral(powers) - float(self.log_evidence or 0)
+
+    @cached_property
+    def _log_means(self) -> FloatArray:
+        return floats([self.finite_log_moment(axis) for axis in np.eye(self.kernel.size)])
+
+    @cached_property
+    def covariance(self) -> FloatArray:  # type: ignore[override]
+        axes, products = np.eye(self.kernel.size), np.zeros((self.kernel.size,) * 2)
+        for j, k in zip(*np.triu_indices(len(axes)), strict=True):
+            products[j, k] = products[k, j] = self.finite_log_moment(axes[j] + axes[k])
+        return floats(np.expm1(products - np.add.outer(self._log_means, self._log_means)))
+
+    @cached_property
+    def mean(self) -> FloatArray:  # type: ignore[override]
+        return floats(self._log_means - np.diag(self.covariance) / 2)
+
+    def fitted(self) -> FloatArray:
+        return floats(np.exp(self.rows.offset + [self.finite_log_moment(row) for row in self.rows.design]))
+
+
+class WeightedLogs(Solution):
+    """El-Sayyad's normal posterior, or with a `shape` the hierarchical estimator that shrinks it."""
+
+    def __init__(self, rows: CountRows, prior: Kernel, shape: float | None) -> None:
+        super().__init__(rows)
+        fit = weighted_logs.el_sayyad(rows, prior)
+        gaps = (fit.mean - find_mode(rows.likelihood * prior, fit.mean)[0]) / np.sqrt(np.diag(fit.covariance))
+        self.details["distance_from_mode"] = float(np.abs(gaps).max(initial=0.0))
+        if shape is None:
+            self.method, self.mean, self.covariance = "el-sayyad", fit.mean, fit.covariance
+            self.log_evidence = fit.log_integral
+        else:
+            self.mean, self.covariance, shrinkage = weighted_logs.hierarchical(fit, shape)
+            self.method, self.details["shrinkage"] = "hierarchical", shrinkage
+
+    def log_moment(self, powers: FloatArray) -> float:
+        return float(powers @ self.mean + powers @ self.covariance @ powers / 2)
+
+    def fitted(self) -> FloatArray:
+        return floats(np.exp(self.rows.offset + self.rows.design @ self.mean))
+
+
+def solve(rows: CountRows, prior: Kernel, method: str, accuracy: Accuracy, shape: float | None = None) -> Solution:
+    """The posterior, which must be proper."""
+    if method in ("el-sayyad", "hierarchical"):
+        return WeightedLogs(rows, prior, shape)
+    kernel = rows.likelihood * prior
+    if method == "auto" or not kernel.size:
+        return Integrated(rows, kernel, integrate(kernel, accuracy), accuracy)
+    if method.startswith("tierney-kadane"):
+        return FullyExponential(rows, kernel, method)
+    if method == "naylor-smith":
+        if (integral := naylor_smith(kernel, accuracy)) is None:
+            raise LimitError(f"{quote(method)} cannot integrate over {kernel.dimension} coefficients; use the default")
+        return Integrated(rows, kernel, integral, accuracy)
+    expansion = laplace(kernel)
+    if expansion.second is None:
+        raise InputError("the posterior is too skewed for Laplace's expansion; use the default method")
+    return Integrated(rows, kernel, Integral(expansion.second, method, np.nan, expansion), accuracy)
