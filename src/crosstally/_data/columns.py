@@ -10,6 +10,7 @@ import numpy as np
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, quote
+from crosstally._data.arrow_text import encode_text
 from crosstally._data.batch import Batch, Coded
 from crosstally._data.source import Source
 from crosstally._data.variable import Kind, Variable
@@ -125,6 +126,8 @@ def encode(column: Any, variable: Variable) -> Coded:
 def _encode_pandas(series: Any) -> Coded:
     if isinstance(series.dtype, np.dtype) and (series.dtype.kind in "iu" or series.dtype == np.float32):
         return Coded.of_array(series.to_numpy())
+    if getattr(series.dtype, "storage", None) == "pyarrow" and (text := encode_text(series.array.__arrow_array__())):
+        return text
     if hasattr(series.dtype, "categories"):
         codes, values = series.array.codes, series.dtype.categories
     else:
@@ -157,6 +160,8 @@ def _encode_arrow(column: Any) -> Coded:
 
     if pa.types.is_floating(column.type):
         return Coded.of_array(column.to_numpy(zero_copy_only=False))
+    if text := encode_text(column):
+        return text
     encoded = _one_chunk(column.dictionary_encode())
     values = encoded.dictionary.to_pylist()
     return Coded(encoded.indices.cast(pa.int32()).fill_null(len(values)).to_numpy(), [*values, None])
