@@ -1,13 +1,14 @@
 """The options that say how a command shows its result."""
 
+import glob
 import os
 import shlex
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -71,9 +72,14 @@ class OutputOptions:
             print(f"Saved {visible(path)}", file=sys.stderr)
 
 
-def _possible_files(arguments: Iterable[object]) -> Iterator[str | Path]:
+def _possible_files(arguments: Iterable[object]) -> Iterator[str | int]:
+    """The paths, and the descriptor of standard input, that arguments may stand for."""
     for argument in arguments:
         if isinstance(argument, list | tuple):
             yield from _possible_files(argument)
+        elif argument == "-":
+            with suppress(OSError, ValueError, AttributeError):
+                yield sys.stdin.fileno()
         elif isinstance(argument, str | os.PathLike):
             yield os.fspath(argument)
+            yield from glob.glob(os.path.expanduser(argument), recursive=True)  # noqa: PTH111, PTH207

@@ -42,12 +42,12 @@ def check_destination(given: object) -> Path:
     return path
 
 
-def refuse_inputs(path: Path, inputs: Iterable[str | os.PathLike[str]]) -> None:
+def refuse_inputs(path: Path, inputs: Iterable[str | int]) -> None:
     """Refuse to write over an input, under whichever name or link it was given."""
     for source in inputs:
         try:
-            same = path.samefile(Path(source).expanduser())
-        except (OSError, ValueError, RuntimeError):
+            same = os.path.samestat(path.stat(), os.fstat(source) if isinstance(source, int) else Path(source).stat())
+        except (OSError, ValueError):
             continue
         if same:
             raise InputError(f"the output {quote(str(path))} is also an input, which would be lost; name another file")
