@@ -51,6 +51,8 @@ class TestResult(Result):
     observed: FloatArray | None = None
     expected: FloatArray | None = None
     axes: tuple[Axis, ...] = ()
+    _categories: Axis | None = None
+    """The labels of `observed` and `expected`, in a test of one variable."""
     _null_distribution: Callable[[], NullDistribution] | None = None
     """Called only for a plot. A `functools.partial` of a module's function, so that the result still pickles."""
 

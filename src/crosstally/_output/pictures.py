@@ -11,7 +11,7 @@ import numpy as np
 from crosstally._core.display import Displayable
 from crosstally._core.errors import InputError
 from crosstally.plot._canvas import off_screen
-from crosstally.plot._choice import draw, illustrations
+from crosstally.plot._choice import chosen_picture, draw, pictures
 
 _DOTS_PER_INCH = 200
 _NO_DATE: dict[str, dict[str, None]] = {
@@ -28,10 +28,11 @@ def picture(result: Displayable, suffix: str, kind: str | None) -> bytes:
 
 def page_figures(result: Displayable, kind: str | None) -> Iterator[tuple[str, str]]:
     """The caption and the `<svg>` element of each plot that belongs on the result's page."""
-    for number, (subject, chosen) in enumerate([(result, kind)] if kind else illustrations(result)):
+    offered = [chosen_picture(result, kind)] if kind else list(pictures(result))
+    for number, each in enumerate(each for each in offered if kind or not each.optional):
         try:
             with off_screen():
-                axes = draw(subject, chosen)
+                axes = each.draw()
         except InputError as error:
             if kind:
                 raise

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from crosstally.plot._agreement import agreement
     from crosstally.plot._bars import bars
+    from crosstally.plot._curves import curves
+    from crosstally.plot._diagnostics import diagnostics
     from crosstally.plot._forest import forest
     from crosstally.plot._heatmap import heatmap
     from crosstally.plot._mosaic import mosaic
+    from crosstally.plot._posterior import posterior
 
-__all__ = ["agreement", "bars", "forest", "heatmap", "mosaic"]
+__all__ = ["agreement", "bars", "curves", "diagnostics", "forest", "heatmap", "mosaic", "posterior"]
 
 
 def __getattr__(name: str) -> Any:

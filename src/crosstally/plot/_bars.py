@@ -7,17 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-import crosstally as ct
 from crosstally._core.arguments import check_level, choose
 from crosstally._core.axis import Axis, label_rows
 from crosstally._core.errors import InputError, LimitError
-from crosstally._core.formatting import confidence, plural
+from crosstally._core.estimate import Estimate
+from crosstally._core.formatting import confidence, plural, sentence
 from crosstally._core.requirements import fixed_axis, require_free
+from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, divide, floats
 from crosstally._tables.proportions import proportions
+from crosstally._tables.totals import totals
 from crosstally.plot import _canvas, _text
 from crosstally.plot._canvas import INK, PALE, Panels
+from crosstally.plot._choice import kinds_of
 from crosstally.plot._pie import draw_pie
 
 _MOST_PANELS = 36
@@ -53,7 +56,8 @@ def bars(
     weighted totals have them too. Given the result of `goodness_of_fit`, it sets observed beside expected counts.
 
     Args:
-        table: A table of one or two variables, after any strata; or the result of `goodness_of_fit`.
+        table: A table of one or two variables, after any strata; or the result of `goodness_of_fit`,
+            `frequencies`, `proportions` or `totals`.
         layout: `"grouped"`, `"stacked"`, or `"pie"` for a single variable.
         measure: `"count"` or `"proportion"`. The default is counts, or proportions if `given` is set.
         given: The variable whose levels are the groups, within which the proportions add up to 1: `"row"`, `"column"`
@@ -74,10 +78,10 @@ def bars(
     choose("layout", layout, ("grouped", "stacked", "pie"))
     choose("measure", measure, ("count", "proportion", None))
     level = None if level is None or layout != "grouped" else check_level(level)
-    if hasattr(table, "expected") and hasattr(table, "pvalue"):
-        if layout != "grouped" or measure == "proportion" or given:
-            raise InputError("observed and expected counts are drawn as grouped bars of counts only")
-        heights = _observed_and_expected(table)
+    if isinstance(table, TestResult | Estimate):
+        if measure or given or (layout != "grouped" and isinstance(table, TestResult)):
+            raise InputError("a result is drawn as it was computed; to choose what the bars show, plot its table")
+        heights = _observed_and_expected(table) if isinstance(table, TestResult) else _of_estimate(table, level)
     else:
         found = table if isinstance(table, Table) else Table(table)
         heights = _heights(found, measure == "proportion" or (measure is None and given is not None), given, level)
@@ -96,9 +100,21 @@ def _titles(strata: tuple[Axis, ...]) -> list[str]:
     return [", ".join(f"{axis.name} = {text}" for axis, text in zip(strata, cell, strict=True)) for cell in cells]
 
 
-def _observed_and_expected(test: Any) -> _Heights:
-    categories = getattr(test, "_categories", None)
-    if categories is None:
+def _of_estimate(found: Estimate, level: float | None) -> _Heights:
+    if found.measure not in ("proportion", "total") or not found.axes:
+        raise InputError(f"bars show proportions or totals; for the {found.measure}, use a forest plot")
+    inner = 1 if "Frequencies" in kinds_of(found) else min(len(found.axes), 2)
+    shape = (-1, *(len(axis) for axis in found.axes[-inner:]), 1)[:3]
+    values, lower, upper = (floats(each).reshape(shape) for each in (found.estimate, found.lower, found.upper))
+    name = sentence(found.measure) + (f" ({confidence(found.level)} CI)" if level else "")
+    series, titles = found.axes[-1] if inner == 2 else None, _titles(found.axes[:-inner])
+    limits = (lower, upper) if level else None
+    return _Heights(values, limits, found.axes[-inner], series, titles, name, found.measure == "proportion")
+
+
+def _observed_and_expected(test: TestResult) -> _Heights:
+    categories = test._categories
+    if categories is None or test.observed is None or test.expected is None:
         raise InputError("bars of observed and expected counts are for goodness_of_fit; for other tests use a mosaic")
     values = np.stack([test.observed, test.expected], axis=-1).reshape(-1, len(categories), 2)
     return _Heights(values, None, categories, Axis("", ["observed", "expected"]), _titles(test.axes), "Count", False)
@@ -123,7 +139,7 @@ def _heights(table: Table, shares: bool, given: str | None, level: float | None)
         name = f"Share within {table.dims[-2]}" if group else "Share"
     if level and with_limits and (shares or table.sampling == "survey"):
         found = (
-            proportions(table, given="row" if group else None, level=level) if shares else ct.totals(table, level=level)
+            proportions(table, given="row" if group else None, level=level) if shares else totals(table, level=level)
         )
         limits = floats(found.lower), floats(found.upper)
         name += f" ({confidence(level)} CI)"
@@ -166,7 +182,7 @@ def _draw(heights: _Heights, stacked: bool, horizontal: bool | None, ax: Panels)
         _draw_panel(panel, heights, k, fills, stacked, horizontal)
     if heights.series:
         entries = [(Patch(**fill), name) for fill, name in zip(fills, names, strict=True)]
-        corner = max(axes, key=lambda panel: (round(panel.get_position().y1, 3), panel.get_position().x1))
+        corner = _canvas.top_right(axes)
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0, "ncols": columns}
         _canvas.legend(corner, entries[::-1] if stacked and not horizontal else entries, heights.series.name, **place)
     _canvas.label_categories(axes, **{"y" if horizontal else "x": labels})

@@ -26,6 +26,8 @@ Panels: TypeAlias = Any
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
 BLUE, ORANGE, RED = PALETTE[0], PALETTE[1], PALETTE[5]
 INK, GREY, PALE = "#222222", "#8A8A8A", "#E4E4E4"
+ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "borderaxespad": 0}
+"""The place of a small legend, where a title would be."""
 _HATCHES = (None, "////", "....", "xxxx", "\\\\\\\\")
 _DASHES = ("-", "--", "-.", ":")
 
@@ -81,6 +83,11 @@ def returned(axes: Sequence[Axes]) -> Panels:
     return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
 
 
+def top_right(axes: Sequence[Axes]) -> Axes:
+    """The panel beside which a shared legend goes."""
+    return max(axes, key=lambda panel: (round(panel.get_position().y1, 3), panel.get_position().x1))
+
+
 def room(ax: Axes) -> tuple[float, float]:
     """The width and height of the axes in points, once the figure is laid out."""
     figure = ax.get_figure(root=True)
@@ -117,7 +124,7 @@ def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
         if text:
             write(wrap(text, max(0.95 * length * 72 / dpi, 110), SIZE + 1), **plain(text, SIZE + 1))
     if title:
-        ax.set_title(wrap(title, max(0.8 * box.width * 72 / dpi, 110), SIZE + 1), **plain(title, SIZE + 1))
+        ax.set_title(wrap(title, max(box.width * 72 / dpi, 110), SIZE + 1), **plain(title, SIZE + 1))
 
 
 def fills(count: int, *, ordered: bool = False) -> list[dict[str, Any]]:
@@ -152,10 +159,25 @@ def legend_columns(labels: Sequence[str], height: float) -> int:
     return max(1, ceil(sum(SIZE * (0.6 + 1.25 * (wrap(text, 135).count("\n") + 1)) for text in labels) / height))
 
 
-def number_ticks(axis: Any, *, percent: bool = False, whole: bool = False) -> None:
-    """Plain numbers with their thousands separated, or percentages, in place of offsets and powers."""
-    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(_percent if percent else _number))
+def number_ticks(axis: Any, *, percent: bool = False, whole: bool = False, grouped: bool = True) -> None:
+    """Plain numbers with their thousands separated, or percentages, in place of offsets and powers.
+
+    An axis that may hold years is not `grouped`.
+    """
+    axis.set_major_locator(
+        MaxNLocator("auto" if axis.axis_name == "y" else _ticks_across(axis, whole), steps=[1, 2, 5, 10], integer=whole)
+    )
+    axis.set_major_formatter(FuncFormatter(_percent if percent else _number if grouped else _ungrouped))
+
+
+def _ticks_across(axis: Any, whole: bool) -> int:
+    """How many intervals a horizontal axis has room for, given the length of its numbers."""
+    low, high = axis.get_view_interval()
+    digits = max(
+        len(_number(round(value) if whole else float(f"{value:.2g}"), None)) for value in (low, high, (high - low) / 5)
+    )
+    length = axis.axes.get_window_extent().width * 72 / axis.axes.figure.dpi
+    return int(np.clip(0.75 * length / (SIZE * (0.65 * digits + 1.5)), 2, 7))
 
 
 def log_ticks(axis: Any) -> None:
@@ -170,6 +192,10 @@ def log_ticks(axis: Any) -> None:
 
 def _number(value: float, _: object) -> str:
     return f"{value + 0.0:{',.10g' if 1e-4 <= abs(value) < 1e10 else '.4g'}}".replace("-", "\N{MINUS SIGN}")
+
+
+def _ungrouped(value: float, _: object) -> str:
+    return _number(value, None).replace(",", "" if abs(value) < 1e4 else ",")
 
 
 def _percent(value: float, _: object) -> str:

@@ -1,7 +1,6 @@
 """The forest plot: estimates with their intervals, one a line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -9,24 +8,12 @@ from matplotlib.axes import Axes
 
 from crosstally._core import formatting
 from crosstally._core.errors import InputError, LimitError
-from crosstally._core.estimate import Estimate
 from crosstally._numerics.arrays import floats
 from crosstally.plot import _canvas, _text
 from crosstally.plot._canvas import BLUE, GREY, INK
+from crosstally.plot._estimates import MOST_LINES, Line, forest_lines
 
-MOST_LINES = 150
 _WITHOUT_NULL = ("proportion", "total", "rate", "mean", "probability", "sensitivity", "specificity", "prediction")
-
-
-@dataclass(frozen=True)
-class Line:
-    """One estimate. A summary of the lines above it is drawn as a diamond."""
-
-    name: str
-    estimate: float
-    lower: float
-    upper: float
-    summary: bool = False
 
 
 def forest(
@@ -42,7 +29,7 @@ def forest(
 
     Args:
         estimates: An `Estimate` (of a stack, it has a line for each stratum); a list of them, or a dict by name; the
-            result of `compare_strata`; or a fitted model, for its ratios or coefficients without the intercept.
+            result of `compare_strata` or `scan`; a posterior; or a fitted model, for its ratios or its coefficients.
         null: Where to draw the line of no effect, or `None` for no line. `"auto"` is 1 for ratios and 0 for
             differences.
         log: Whether the scale is logarithmic. By default it is for ratios.
@@ -55,38 +42,31 @@ def forest(
         >>> ax.get_xlabel(), ax.get_xscale()
         ('Odds ratio (95% CI)', 'log')
     """
-    from crosstally.plot._estimates import forest_lines
-
-    lines, sources = forest_lines(estimates)
+    lines = forest_lines(estimates)
     if not lines:
         raise InputError("a forest plot needs at least one estimate")
-    ratios = [source.log_se is not None or source.measure.endswith("ratio") for source in sources]
+    if len(lines) > MOST_LINES + 2:
+        raise LimitError(f"a forest plot cannot show {len(lines):,} estimates; choose up to {MOST_LINES} of them")
+    ratios = [line.is_ratio for line in lines]
     log = all(ratios) if log is None else log
     if log and any(line.lower < 0 or line.estimate < 0 for line in lines):
         raise InputError("a logarithmic scale cannot show negative values; pass log=False")
     if isinstance(null, str):
-        without = any(source.measure.endswith(_WITHOUT_NULL) for source in sources) or any(ratios) or log
+        without = any(line.measure.endswith(_WITHOUT_NULL) for line in lines) or any(ratios) or log
         null = 1.0 if all(ratios) else None if without else 0.0
-    measures, levels, comparisons = (
-        list(dict.fromkeys(getattr(source, name) for source in sources)) for name in ("measure", "level", "comparison")
+    comparisons = {line.comparison for line in lines}
+    return _draw(lines, _axis_name(lines), comparisons.pop() or "" if len(comparisons) == 1 else "", null, log, ax)
+
+
+def _axis_name(lines: Sequence[Line]) -> str:
+    measure = min((line.measure for line in lines), key=len)
+    name = formatting.sentence(measure if all(line.measure.endswith(measure) for line in lines) else "estimate")
+    levels = dict.fromkeys(
+        f"{formatting.confidence(line.level)} {'credible interval' if line.is_credible else 'CI'}"
+        for line in lines
+        if not np.isnan(line.level)
     )
-    measure = min(measures, key=len)
-    measure = measure if all(each.endswith(measure) for each in measures) else "estimate"
-    name = f"{formatting.sentence(measure)} ({' and '.join(map(formatting.confidence, levels))} CI)"
-    title = comparisons[0] or "" if len(comparisons) == 1 else ""
-    return _draw(lines, name, title, null, log, ax)
-
-
-def lines_of(estimate: Estimate, name: str = "", *, summary: bool = False) -> list[Line]:
-    if np.size(estimate.estimate) > MOST_LINES:
-        count = np.size(estimate.estimate)
-        raise LimitError(f"a forest plot cannot show {count:,} estimates; choose up to {MOST_LINES} of them")
-    names = [f"{name}: {each}" if name else each for each in estimate.names] if estimate.axes else [name]
-    numbers = (np.ravel(floats(values)).tolist() for values in (estimate.estimate, estimate.lower, estimate.upper))
-    return [
-        Line(text or estimate.measure, x, low, high, summary)
-        for text, x, low, high in zip(names, *numbers, strict=True)
-    ]
+    return f"{name} ({' or '.join(levels)})" if levels else name
 
 
 def _draw(lines: Sequence[Line], name: str, title: str, null: float | None, log: bool, ax: Axes | None) -> Axes:
@@ -118,6 +98,10 @@ def _draw(lines: Sequence[Line], name: str, title: str, null: float | None, log:
 
 
 def _numbers(line: Line) -> str:
+    if np.isnan(line.level):
+        return formatting.number(line.estimate, 3)
+    if np.isnan(line.estimate) and line.is_credible:
+        return formatting.interval(line.lower, line.upper, 3)
     if np.isnan(line.estimate) and not (np.isfinite(line.upper) or line.lower > 0):
         return "undefined"
     limits = (
@@ -143,13 +127,13 @@ def _draw_line(ax: Axes, y: int, line: Line, low: float, high: float) -> None:
     if np.isnan(line.estimate) and not (line.lower > low or line.upper < high):
         return
     lower, estimate, upper = np.clip([line.lower, line.estimate, line.upper], low, high)
-    if line.summary and low < lower <= estimate <= upper < high:
+    if line.is_summary and low < lower <= estimate <= upper < high:
         ax.fill([lower, estimate, upper, estimate], [y, y - 0.3, y, y + 0.3], color=INK, lw=0)
         return
-    colour = INK if line.summary else BLUE
+    colour = INK if line.is_summary else BLUE
     ax.plot([lower, upper], [y, y], color=colour, lw=1.4, solid_capstyle="butt")
     if low < estimate < high:
-        ax.plot(estimate, y, marker="D" if line.summary else "s", markersize=5.5, color=colour)
+        ax.plot(estimate, y, marker="D" if line.is_summary else "s", markersize=5.5, color=colour)
     for end, marker in ((low, "<"), (high, ">")):
         if end in (lower, estimate, upper):
             ax.plot(end, y, marker=marker, markersize=5.5, color=colour, clip_on=False)

@@ -12,13 +12,13 @@ from matplotlib.artist import Artist
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
-import crosstally as ct
 from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import quote
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats
-from crosstally._tables.residuals import residuals
+from crosstally._tables.residuals import Residuals, residuals
 from crosstally.plot._canvas import GREY, PALE
+from crosstally.plot._choice import kinds_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Shading:
 
 def table_and_shading(subject: Any, model: Any) -> tuple[Table, Shading | None]:
     """The table of a subject, which may be a fitted model, and its residuals under `model`."""
+    if isinstance(subject, Residuals):
+        return Table._assemble(subject.observed, subject.axes), Shading(
+            subject.adjusted, "Adjusted residual", "independence"
+        )
     if _is_fit(subject):
         return subject.table, _shading(subject.table, subject if isinstance(model, str) and model == "auto" else model)
     table = subject if isinstance(subject, Table) else Table(subject)
@@ -40,7 +44,7 @@ def table_and_shading(subject: Any, model: Any) -> tuple[Table, Shading | None]:
 
 
 def _is_fit(value: object) -> bool:
-    return all(hasattr(value, name) for name in ("table", "fitted", "residuals"))
+    return "LoglinearFit" in kinds_of(value)
 
 
 def _shading(table: Table, model: Any) -> Shading | None:
@@ -53,7 +57,9 @@ def _shading(table: Table, model: Any) -> Shading | None:
             return _independence(table)
         model = "independence"
     if isinstance(model, str):
-        model = ct.loglinear(table, model)
+        from crosstally._loglinear.loglinear import loglinear
+
+        model = loglinear(table, model)
     return _of_fit(table, model) if _is_fit(model) else _of_expected(table, model)
 
 

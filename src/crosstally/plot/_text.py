@@ -1,8 +1,10 @@
 """Users' text in a plot: shown as typed, measured, and wrapped or turned so that no two labels overlap."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -75,15 +77,21 @@ def wrap(text: str, room: float, size: float = SIZE, *, cut_words: bool = True) 
     text = visible(text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 3] + "...")
     if width(text, size) <= room:
         return text
-    lines: list[str] = []
-    for word in text.split(" "):
-        if lines and width(f"{lines[-1]} {word}", size) <= room:
-            lines[-1] += f" {word}"
-        else:
-            pieces = max(1, int(np.ceil(width(word, size) / room))) if cut_words else 1
-            step = max(1, -(-len(word) // pieces))
-            lines += [word[start : start + step] for start in range(0, len(word), step)]
-    return "\n".join(lines)
+    lines = [""]
+    for word in _words(text, room if cut_words else np.inf, size):
+        if lines[-1].strip() and width((lines[-1] + word).rstrip(), size) > room:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _words(text: str, room: float, size: float) -> Iterator[str]:
+    """The pieces between which a line may break. A word wider than `room` is cut after its hyphens, or else evenly."""
+    for word in re.split("(?<= )", text):
+        for part in re.split("(?<=[-_/])", word) if width(word.rstrip(), size) > room else [word]:
+            pieces = max(1, ceil(width(part.rstrip(), size) / room))
+            step = max(1, ceil(len(part) / pieces))
+            yield from (part[start : start + step] for start in range(0, len(part), step))
 
 
 @dataclass(frozen=True)
@@ -127,10 +135,9 @@ def fit_run(labels: Sequence[str], length: float, depth: float, *, may_lie_along
             if fits(run) and run.depth <= 4 * LINE * size:
                 return run
     for size in _SIZES:
-        for reach in (min(depth, 110), depth):
-            run = Run.of([wrap(text, reach, size) for text in labels], size, along=False)
-            if fits(run):
-                return run
+        run = Run.of([wrap(text, depth, size) for text in labels], size, along=False)
+        if fits(run):
+            return run
     return run
 
 

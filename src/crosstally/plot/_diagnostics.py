@@ -1,0 +1,44 @@
+"""The pictures by which a model or a test is checked."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from crosstally._core.errors import InputError
+from crosstally.plot._canvas import Panels
+from crosstally.plot._choice import kinds_of
+
+
+def diagnostics(result: Any, checks: str | Sequence[str] | None = None, *, ax: Panels = None) -> Panels:
+    """The checks of a regression, a ROC curve, the null distribution of a test, or the path of an outlier.
+
+    A test gets the distribution of its statistic under the null hypothesis, with the observed value and the outcomes
+    that make up the p-value. A binomial regression is checked on its covariate patterns, and others on their rows; for
+    the other choice, pass `fit.diagnostics(grouped=...)`.
+
+    Args:
+        result: A fit from `glm`, or its `diagnostics()` or `roc()`; a single test; or an outlier path.
+        checks: For a fit, the panels to draw: `"observed"` against fitted; `"residuals"` against fitted; their
+            `"histogram"` with its box plot; their normal `"qq"` plot; their `"influence"`; observed and fitted against
+            each of the numeric `"predictors"`; and the `"roc"` curve. The default is all that apply.
+        ax: The axes to draw on, one for each panel. The default is a new figure.
+
+    Returns:
+        The axes, or an array of them if there are several panels.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> ct.plot.diagnostics(ct.fisher_test([[3, 1], [1, 3]])).get_ylabel()
+        'Probability'
+    """
+    kinds = kinds_of(result)
+    if {"Fit", "Diagnostics", "Roc"} & set(kinds):
+        from crosstally.plot._checks import draw_checks
+
+        return draw_checks(result, checks, ax)
+    if checks is not None:
+        raise InputError("checks are the panels of a regression; leave them out for any other result")
+    if "TestResult" in kinds:
+        from crosstally.plot._null import draw_null
+
+        return draw_null(result, ax)
+    raise InputError(f"diagnostics needs a regression, a test or an outlier path, not a {type(result).__name__}")
