@@ -133,3 +133,15 @@ def test_power_by_simulation(options, ratio):
 def test_bad_input(call, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         call()
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+def test_the_outcomes_that_a_plot_marks_add_up_to_the_exact_pvalue(alternative):
+    options = {"method": "exact", "alternative": alternative}
+    for test in (
+        ct.binomial_proportion(8, 10, null=0.45, **options).test,
+        ct.poisson_rate(122, 200, null=0.5, **options).test,
+        ct.symmetry_test([[9, 7], [2, 9]], **options),
+    ):
+        law = test._null_distribution()
+        assert law.probabilities[law.extreme].sum() == pytest.approx(test.pvalue)

@@ -21,6 +21,7 @@ from crosstally._exact.discrete import binomial_pvalue
 from crosstally._numerics.arrays import divide, floats
 from crosstally._numerics.binomial import wilson_limits
 from crosstally._numerics.discrepancy import deviance_terms
+from crosstally._numerics.log_mass import binomial_log_mass
 from crosstally._numerics.tails import critical_value
 from crosstally._survey.estimates import INTERVAL_NAMES
 from crosstally._tables.assembly import refuse_options
@@ -113,6 +114,7 @@ def binomial_proportion(
         own_variance=divide(x * (n - x), n),
         deviance=deviance_terms(x, n * p) + deviance_terms(n - x, n * (1 - p)),
         exact=partial(binomial_pvalue, x, n, p, alternative),
+        log_mass=partial(binomial_log_mass, trials=n, p=p),
         small=np.asarray(n * min(p, 1 - p) < 5),
     )
     return replace(found, test=test.run(found, p, alternative, central=bool(central), continuity=bool(continuity)))

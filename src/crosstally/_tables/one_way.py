@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from crosstally._core.estimate import Estimate
 from crosstally._core.expected_counts import small_expected_notes
 from crosstally._core.measure import z_test
+from crosstally._core.null_distribution import NullDistribution
 from crosstally._core.requirements import as_table
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
-from crosstally._numerics.arrays import BoolArray, FloatArray, divide
+from crosstally._exact.discrete import TIE
+from crosstally._numerics.arrays import BoolArray, FloatArray, divide, quiet
 from crosstally._numerics.tails import Tail
 from crosstally._tables.assembly import tail_fields
 
@@ -39,6 +42,21 @@ def one_cell(shares: Estimate, *cell: int, **changes: Any) -> Estimate:
     return Estimate(**estimate_fields(shares, axes=shares.axes[: -len(cell)], **picked, **changes))
 
 
+def count_null(
+    log_mass: Callable[[FloatArray], FloatArray], count: float, mean: float, alternative: str, central: bool = False
+) -> NullDistribution:
+    """The outcomes of a binomial or Poisson count, and those that make up its exact p-value."""
+    reach = 8 * np.sqrt(mean) + 8
+    values = np.arange(max(np.floor(mean - reach), 0), mean + reach, np.ceil(reach / 5000))
+    with quiet():
+        values = np.union1d(values[log_mass(values) > -np.inf], [count])
+    logs = log_mass(values)
+    below, above = np.exp(logs).cumsum(), np.exp(logs)[::-1].cumsum()[::-1]
+    rank = np.log(np.minimum(below, above) + 1e-300) if central else logs
+    sides = {"less": values <= count, "greater": values >= count, "two-sided": rank <= rank[values == count] + TIE}
+    return NullDistribution("count", values, count, sides[alternative], np.exp(logs) / below[-1])
+
+
 @dataclass(frozen=True)
 class CountTest:
     """A count set against its mean under the null hypothesis.
@@ -50,6 +68,7 @@ class CountTest:
         own_variance: Its variance at the estimate.
         deviance: The likelihood-ratio statistic.
         exact: The exact p-value, given `mid_p=` and `central=`.
+        log_mass: The log probabilities of the count's values.
         small: Where a large-sample test is not to be trusted.
     """
 
@@ -59,6 +78,7 @@ class CountTest:
     own_variance: FloatArray
     deviance: FloatArray
     exact: Callable[..., Tail]
+    log_mass: Callable[[FloatArray], FloatArray]
     small: BoolArray
 
     def run(
@@ -76,6 +96,9 @@ class CountTest:
             tail = self.exact(mid_p=method == "mid-p", central=central)
             tail = Tail(*(np.where(np.isnan(z), np.nan, each) for each in tail))
             title = f"{test.title.capitalize()}{', central' * (central and alternative == 'two-sided')}"
+            if not np.ndim(z) and np.isfinite(z):
+                law = partial(count_null, self.log_mass, float(self.count), float(self.mean), alternative, central)
+                test = replace(test, _null_distribution=law)
             return replace(test, title=title, statistic=self.count, statistic_name="count", **tail_fields(tail))
         if method == "likelihood-ratio":
             test = replace(test, title="Likelihood-ratio test", statistic=z * z, statistic_name="G2", df=1)

@@ -20,6 +20,7 @@ from crosstally._exact.discrete import poisson_pvalue
 from crosstally._numerics.arrays import floats
 from crosstally._numerics.binomial import POISSON_METHODS, poisson_limits
 from crosstally._numerics.discrepancy import deviance_terms
+from crosstally._numerics.log_mass import poisson_log_mass
 from crosstally._tables.assembly import refuse_options
 from crosstally._tables.one_way import CountTest
 
@@ -100,5 +101,14 @@ def poisson_rate(
     if method not in ("exact", "mid-p"):
         refuse_options(f"the {method} method", central=central)
     mean = np.broadcast_to(time * float(null), x.shape)
-    test = CountTest(x, mean, mean, x, deviance_terms(x, mean), partial(poisson_pvalue, x, mean, alternative), mean < 5)
+    test = CountTest(
+        count=x,
+        mean=mean,
+        null_variance=mean,
+        own_variance=x,
+        deviance=deviance_terms(x, mean),
+        exact=partial(poisson_pvalue, x, mean, alternative),
+        log_mass=partial(poisson_log_mass, mean=mean),
+        small=mean < 5,
+    )
     return replace(found, test=test.run(found, float(null), alternative, central=bool(central)))

@@ -1,6 +1,7 @@
 """McNemar's and Bowker's tests: is a change in one direction as common as the reverse?"""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from crosstally._exact.pvalues import ExactPValues
 from crosstally._numerics.arrays import FloatArray, divide, floats
 from crosstally._numerics.binomial import binomial_limits
 from crosstally._numerics.discrepancy import DISCREPANCIES
+from crosstally._numerics.log_mass import binomial_log_mass
 from crosstally._numerics.tails import normal_tail
 from crosstally._survey.cell_tests import SURVEY_METHODS, SurveyMethod
 from crosstally._survey.wald import WALD_METHODS, design_wald_test
@@ -33,6 +35,7 @@ from crosstally._tables.assembly import (
     sampling_method,
     tail_fields,
 )
+from crosstally._tables.one_way import count_null
 from crosstally._tables.paired import paired_table
 
 _NAME = "the test of symmetry"
@@ -137,7 +140,11 @@ def symmetry_test(
 
     def pvalues(index: Any) -> ExactPValues:
         b, c = (floats(found.counts[..., i, 1 - i])[index] for i in range(2))
-        return ExactPValues(binomial_pvalue(b, b + c, 0.5, alternative, mid_p=bool(mid_p)).log_p, b)
+        tail, law = binomial_pvalue(b, b + c, 0.5, alternative, mid_p=bool(mid_p)), None
+        if not b.ndim:
+            log_mass = partial(binomial_log_mass, trials=b + c, p=0.5)
+            law = partial(count_null, log_mass, float(b), float(b + c) / 2, alternative)
+        return ExactPValues(tail.log_p, b, null_distribution=law)
 
     title, name = f"McNemar's exact test{', mid-p' * bool(mid_p)}", f"mcnemar{'-mid-p' * bool(mid_p)}"
     return made_exact(test, None if exact else small, pvalues, method=name, title=title)
