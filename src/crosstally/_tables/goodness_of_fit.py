@@ -137,7 +137,7 @@ def goodness_of_fit(
         test = survey_goodness_of_fit(
             classes.table, classes.probabilities, null=null, design_effects=design_effects, **options
         )
-        return replace(test, notes=(*test.notes, *classes.notes))
+        return replace(test, notes=(*test.notes, *classes.notes), _categories=classes.table.axes[-1])
     choose("statistic", statistic, (*_TITLES, "probability", None))
     choose("method", method, ("auto", "asymptotic", "exact", "simulation"))
     fit = _large_sample(classes, "pearson" if statistic in (None, "probability") else str(statistic), null)
