@@ -6,6 +6,7 @@ Prints a Markdown table. The exit status is 1 if a target is missed.
 import os
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
 
 from benchmarks import suites
@@ -17,7 +18,9 @@ def main(chosen):
     # Libraries read these when they are imported.
     os.environ.update({f"{name}_NUM_THREADS": "1" for name in THREAD_SETTINGS}, POLARS_MAX_THREADS="1")
     from benchmarks.harness import PeerMissing
+    from crosstally import CrosstallyWarning
 
+    warnings.simplefilter("ignore", CrosstallyWarning)
     known = [module.name for module in pkgutil.iter_modules(suites.__path__)]
     if set(chosen) - set(known):
         return f"the suites are {', '.join(known)}"

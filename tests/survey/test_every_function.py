@@ -42,11 +42,8 @@ HAVE_A_DESIGN_BASED_FORM = {
 
 def public_functions():
     for prefix, module in (("", ct), ("bayes.", ct.bayes)):
-        for name in sorted(module._HOMES):
-            try:
-                found = getattr(module, name)
-            except ModuleNotFoundError:  # TEMPORARY
-                continue
+        for name in module.__all__:
+            found = getattr(module, name)
             if inspect.isfunction(found) and prefix + name not in TAKE_ROWS:
                 yield pytest.param(prefix + name, found, id=prefix + name)
 

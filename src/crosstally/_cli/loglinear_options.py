@@ -45,7 +45,7 @@ class ModelOptions:
     )
     method: Annotated[
         str, _option("NAME", "maximum-likelihood (the default), neyman, spanning-tree, least-squares or one-step.")
-    ] = "maximum-likelihood"
+    ] = "ml"
     add: Annotated[float, _option("X", "A constant to add to each cell of the model.")] = 0.0
 
     def fits(self, table: Table, rows: "Callable[[], Dataset] | None", where: Any) -> list[Any]:

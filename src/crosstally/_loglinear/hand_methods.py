@@ -14,7 +14,7 @@ from crosstally._loglinear.model import Solution
 from crosstally._numerics.arrays import BoolArray, FloatArray, floats, log
 
 TITLES = {
-    "maximum-likelihood": "maximum likelihood",
+    "ml": "maximum likelihood",
     "neyman": "Neyman's minimum modified chi-square",
     "one-step": "one Newton step from least squares",
     "least-squares": "least squares",

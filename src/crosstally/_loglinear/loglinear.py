@@ -38,7 +38,7 @@ def loglinear(  # type: ignore[misc]
     weights: Any = None,
     distance: Any = None,
     scores: ScoresLike = None,
-    method: str = "maximum-likelihood",
+    method: str = "ml",
     add: float = 0.0,
     fitted: Any = None,
     df: int | None = None,
@@ -62,7 +62,7 @@ def loglinear(  # type: ignore[misc]
         weights: Known positive factors of the cells' means, such as exposures or inverse distances.
         distance: For the gravity model, the distance of each cell. The mean falls as a fitted power of it.
         scores: For uniform association, a dict of each variable's scores. The default is 1, 2, ..., or numeric levels.
-        method: `"maximum-likelihood"`, or `"neyman"` (minimum modified chi-square). For quasi-independence and
+        method: `"ml"`, or `"neyman"` (minimum modified chi-square). For quasi-independence and
             quasi-symmetry also `"spanning-tree"`, `"least-squares"` and `"one-step"`.
         add: A constant to add to each cell of the model, for the methods that cannot take a count of 0.
         fitted: In place of a model, counts that were fitted elsewhere, to be tested and compared.
@@ -84,7 +84,7 @@ def loglinear(  # type: ignore[misc]
     choose("method", method, TITLES)
     if isinstance(add, bool) or not isinstance(add, Real) or not 0 <= float(add) < np.inf:
         raise InputError(f"add is {quote(add)}, but must be a number that is not negative, such as 0.5")
-    if found.sampling == "survey" and (add or method != "maximum-likelihood"):
+    if found.sampling == "survey" and (add or method != "ml"):
         raise SamplingError("a survey table is fitted by weighted maximum likelihood only, and without add=")
 
     if fitted is not None or df is not None:
@@ -126,7 +126,7 @@ def _fitted(problem: Problem, method: str, add: float) -> LoglinearFit:
     expected = stacked(stack, [_null_mean(part) for part in parts])
     return LoglinearFit(
         method=method,
-        title=f"Log-linear model: {name}" + ("" if method == "maximum-likelihood" else f", by {TITLES[method]}"),
+        title=f"Log-linear model: {name}" + ("" if method == "ml" else f", by {TITLES[method]}"),
         model=name,
         table=table,
         observed=stacked(stack, [part.solution.observed for part in parts]),

@@ -49,7 +49,7 @@ class Part:
         df = nominal if (solution.support == solution.cells).all() else solution.degrees(solution.support)
         if not df:
             solution = replace(solution, fitted=np.where(solution.support, solution.observed, 0.0))
-        hand = None if method == "maximum-likelihood" else hand_fit(solution, method)
+        hand = None if method == "ml" else hand_fit(solution, method)
         observed, fitted = solution.observed[solution.support], (hand or solution).fitted[solution.support]
         terms = (pearson_terms, deviance_terms)
         pearson, deviance = (

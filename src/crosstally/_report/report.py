@@ -96,10 +96,10 @@ class Report(Result):
                 yield from (("", f"{key}: {text}") for key, text in result._facts() if key == "Scores")
 
     def _effect_facts(self) -> Iterator[tuple[str, str]]:
-        said = None
+        said, variables = None, formatting.listing(self.table.dims[len(self.table.by) :])
         for name, result in self.results.items():
             if isinstance(result, Estimate) and _is_single(result):
-                if result.comparison not in (None, said) and not name.endswith("kappa"):
+                if result.comparison not in (None, said, variables):
                     said = result.comparison
                     yield "Compares", str(said)
                 yield _label(name), result._summary(_DIGITS)

@@ -9,7 +9,7 @@ from crosstally._core.arguments import ALTERNATIVES, Alternative, choose
 from crosstally._core.delta import cell_proportions, standard_error
 from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
-from crosstally._core.formatting import sentence
+from crosstally._core.formatting import listing, sentence
 from crosstally._core.measure import wald_estimate, wald_test
 from crosstally._core.notes import Note, note_where, without_warnings
 from crosstally._core.requirements import as_table, subject_counts
@@ -70,7 +70,7 @@ def association(
         raise InputError(f"the {chosen.name} comes with no test, so it takes no alternative=; use trend_test")
     interval = _interval_method(chosen, found, method)
     notes = (*chosen.cautions(_at_sample_size(found)), *_calibration_notes(chosen, found, interval))
-    estimate = wald_estimate(chosen, found, level, comparison=chosen.detail, notes=notes)
+    estimate = wald_estimate(chosen, found, level, comparison=chosen.detail or listing(found.dims[-2:]), notes=notes)
     if interval != "wald":
         lower, upper = fisher_z_limits(estimate) if interval == "fisher-z" else _noncentral(chosen, found, estimate)
         title = f"{sentence(chosen.name)}, {'design-based ' * bool(found._survey)}{_TITLES[interval]} interval"

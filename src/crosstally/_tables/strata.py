@@ -142,7 +142,7 @@ def compare_strata(
     with without_warnings():
         if name in _EFFECTS:
             conditional, marginal = (_EFFECTS[name](each, **options) for each in (found, collapsed))
-            common = common_effect(found, name, **options)  # type: ignore[arg-type]
+            common = common_effect(table, name, **options)  # type: ignore[arg-type]
         else:
             refuse_options(f"a comparison by {name}", reference=reference, event=event)
             try:

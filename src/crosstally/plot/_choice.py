@@ -32,7 +32,7 @@ class Picture:
 
 def chosen_picture(result: Any, kind: str | None) -> Picture:
     """The plot named, or else the usual one."""
-    choose("the plot", kind, (*plot.__all__, None))
+    choose("the plot", kind, (*vars(plot)["__all__"], None))
     for picture in pictures(result):
         if kind in (None, picture.kind):
             return picture

@@ -204,7 +204,8 @@ class PoissonPosterior(Result):
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:
         number, found, level = formatting.number, self._figures, formatting.confidence(self.level)
-        facts = [("Model", f"{self.formula} ({plural(self.n, 'row')})"), ("Prior", self.prior.description)]
+        facts = [("Model", f"{self.formula} ({plural(self.n, 'row')})"), *self._inference.rows.facts]
+        facts.append(("Prior", self.prior.description))
         facts.append(("Dispersion", f"{number(self.dispersion, 3)} (about 1 for Poisson counts)"))
         if self.error:
             facts.append(("Numerical error", f"under {10 ** np.ceil(np.log10(max(self.error, 1e-10))):g} sd"))

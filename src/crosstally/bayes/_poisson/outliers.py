@@ -54,10 +54,11 @@ class OutlierPath(Result):
     paths: Mapping[str, FloatArray]
     phi: FloatArray | None
     prior: Prior
+    _facts: Sequence[tuple[str, str]]
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:
         facts = [("Changes", f"the count of {self.count:,} in row {self.row:,}"), ("Prior", self.prior.description)]
-        blocks: list[Block] = [Heading(self.title), Facts(facts)]
+        blocks: list[Block] = [Heading(self.title), Facts([*facts, *self._facts])]
         for k, name in enumerate(self.names):
             values = np.column_stack([self.factors, *(path[:, k] for path in self.paths.values())])
             rows = [[formatting.number(value) for value in row] for row in values]
@@ -145,6 +146,7 @@ def outlier_path(
         phi=floats(generalized)[:, -1] if generalized else None,
         prior=chosen,
         notes=(*rows.model.frame.entries.notes, *chosen.notes),
+        _facts=rows.facts,
     )
 
 

@@ -43,6 +43,14 @@ class CountRows:
         return tuple(name for name, kept in zip(self.model.frame.encoding.names, self.columns, strict=True) if kept)
 
     @property
+    def facts(self) -> list[tuple[str, str]]:
+        """What a reader needs to interpret the coefficients."""
+        frame = self.model.frame
+        baselines = [axis.describe(frame.encoding.baselines[each]) for each, axis in frame.encoding.axes.items()]
+        facts = {"Exposure": frame.request.exposure, "Reference": ", ".join(baselines)}
+        return [(name, text) for name, text in facts.items() if text]
+
+    @property
     def likelihood(self) -> Kernel:
         constant = self.sizes @ (self.counts * self.offset - special.gammaln(self.counts + 1))
         return Kernel.of_counts(

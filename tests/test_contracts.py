@@ -1,0 +1,275 @@
+"""What every public function promises, whatever it computes."""
+
+import copy
+import inspect
+import json
+import pickle
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import crosstally as ct
+from crosstally._core.display import parts
+
+ONE_WAY = [14, 9, 21]
+TWO_BY_TWO = [[12, 7], [6, 15]]
+SQUARE = [[12, 7, 5], [6, 15, 8], [3, 9, 17]]
+STRATA = [[[12, 7], [6, 15]], [[9, 11], [8, 20]]]
+NUMBERS = ("estimate", "se", "lower", "upper", "statistic", "pvalue", "adjusted", "deviance", "mean", "counts")
+
+
+@dataclass
+class OfTable:
+    counts: list
+    call: object = None
+    stacks: bool = True
+
+
+OF_TABLES = {
+    "analyze": OfTable(SQUARE, stacks=False),
+    "association": OfTable(SQUARE),
+    "binomial_proportion": OfTable([14, 9]),
+    "cmh_test": OfTable(STRATA),
+    "common_effect": OfTable(STRATA),
+    "compare_models": OfTable(
+        SQUARE, lambda t: ct.compare_models(ct.loglinear(t, "symmetry"), ct.loglinear(t, "quasi-symmetry")), False
+    ),
+    "compare_strata": OfTable(STRATA),
+    "diagnostic_accuracy": OfTable(TWO_BY_TWO),
+    "fisher_test": OfTable(SQUARE),
+    "frequencies": OfTable(ONE_WAY),
+    "goodness_of_fit": OfTable(ONE_WAY),
+    "homogeneity_test": OfTable(STRATA),
+    "independence_test": OfTable(SQUARE),
+    "kappa": OfTable(SQUARE),
+    "loglinear": OfTable(SQUARE),
+    "marginal_homogeneity_test": OfTable(SQUARE),
+    "odds_ratio": OfTable(TWO_BY_TWO),
+    "poisson_rate": OfTable(ONE_WAY),
+    "proportions": OfTable(SQUARE),
+    "rake": OfTable(SQUARE, lambda t: ct.rake(t, {ct.Table(t).dims[-1]: [30, 30, 40]}), False),
+    "relative_risk": OfTable(TWO_BY_TWO),
+    "residuals": OfTable(SQUARE),
+    "risk_difference": OfTable(TWO_BY_TWO),
+    "symmetry_test": OfTable(SQUARE),
+    "trend_test": OfTable(SQUARE),
+    "two_proportions_test": OfTable(TWO_BY_TWO),
+    "bayes.odds_ratio": OfTable(TWO_BY_TWO),
+    "bayes.relative_risk": OfTable(TWO_BY_TWO),
+    "bayes.risk_difference": OfTable(TWO_BY_TWO),
+    "bayes.table": OfTable(SQUARE),
+}
+ROWS = {
+    "group": ["été", "hiver", "hiver", "été", "été", "hiver"] * 4,
+    "answer": ["no", "yes", "no", "yes", "no"] * 4 + ["yes"] * 4,
+    "events": [3, 5, 2, 7, 4, 6, 1, 8] * 3,
+}
+OF_ROWS = {
+    "crosstab": lambda data: ct.crosstab(data, "group", "answer", count="events"),
+    "describe": ct.describe,
+    "glm": lambda data: ct.glm("events ~ group", data, "poisson"),
+    "read": lambda data: ct.crosstab(ct.read(data), "group", "events"),
+    "scan": lambda data: ct.scan(data, "answer"),
+    "totals": lambda data: ct.totals(ct.crosstab(data, "group", design=ct.Design("events"))),
+    "bayes.outlier_path": lambda data: ct.bayes.outlier_path("events ~ group", data, factors=[1, 3], method="ml"),
+    "bayes.poisson": lambda data: ct.bayes.poisson("events ~ group", data),
+}
+OF_OTHERS = {
+    "example": lambda path: ct.describe(ct.example("triplets")),
+    "power": lambda path: ct.power([0.2, 0.3], 0.5, power=0.8),
+    "read_grid": lambda path: path.write_text(",a,b\nx,1,2\ny,3,4\n") and ct.read_grid(path),
+}
+FRAMES = {
+    "pandas": pd.DataFrame,
+    "polars": pl.DataFrame,
+    "polars-lazy": pl.LazyFrame,
+    "pyarrow": pa.table,
+    "duckdb": lambda rows: duckdb.from_arrow(pa.table(rows)),
+}
+
+
+def function_of(name):
+    return OF_TABLES[name].call or (getattr(ct.bayes, name[6:]) if "." in name else getattr(ct, name))
+
+
+def numbers(result):
+    """The main figures of a result and of those inside it."""
+    found = []
+    for part in parts(result):
+        plain = part.to_dict()
+        for name in NUMBERS:
+            if plain.get(name) is not None and not isinstance(plain[name], dict | str) and hasattr(part, name):
+                found.append(np.array(getattr(part, name), dtype=float))
+    return found
+
+
+def assert_same(first, second):
+    assert len(first) == len(second) > 0
+    for ours, theirs in zip(first, second, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-10)
+
+
+def assert_presentable(result):
+    text = str(result)
+    assert "nan" not in text.split()
+    assert result._repr_html_()
+    assert result.to_frame() is not None
+    exported = json.dumps(result.to_dict(), allow_nan=False)
+    copied = pickle.loads(pickle.dumps(result))
+    assert (str(copied), json.dumps(copied.to_dict())) == (text, exported)
+
+
+def assert_answered_or_refused(call):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ct.CrosstallyWarning)
+        try:
+            result = call()
+        except ct.CrosstallyError as error:
+            refusal = error
+        else:
+            assert_presentable(result)
+            refusal = None
+    if refusal:
+        assert isinstance(refusal, ValueError)
+        return
+    for part in parts(result):
+        undefined = [name for name in NUMBERS if _holds_nan(getattr(part, name, None))]
+        assert not undefined or part.notes or result.notes, f"{undefined} undefined without a note"
+
+
+def _holds_nan(value):
+    return isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f" and np.isnan(value).any()
+
+
+def test_every_public_function_is_held_to_the_contracts():
+    public = {
+        f"{prefix}{name}": getattr(each, name)
+        for prefix, each in (("", ct), ("bayes.", ct.bayes))
+        for name in each.__all__
+    }
+    assert {name for name, found in public.items() if inspect.isfunction(found)} == {*OF_TABLES, *OF_ROWS, *OF_OTHERS}
+
+
+@pytest.mark.parametrize("name", OF_TABLES)
+def test_lists_arrays_and_frames_of_counts_agree_and_are_left_alone(name):
+    counts, call = OF_TABLES[name].counts, function_of(name)
+    forms = [copy.deepcopy(counts), ct.Table(counts), *(np.array(counts, dtype) for dtype in (np.uint8, int, float))]
+    forms.append(np.asfortranarray(counts))
+    if np.ndim(counts) < 3:
+        forms.append(pd.DataFrame(counts).rename(index="zyx".__getitem__, columns="zyx".__getitem__).squeeze())
+        forms[-1].name = None
+    expected = numbers(call(counts))
+    for form in forms:
+        assert_same(numbers(call(form)), expected)
+        assert np.array_equal(np.asarray(form), counts)
+        assert not isinstance(form, np.ndarray) or form.flags.writeable
+
+
+@pytest.mark.parametrize("name", OF_TABLES)
+def test_a_result_keeps_its_labels_and_can_be_printed_pickled_and_exported(name):
+    counts = np.array(OF_TABLES[name].counts)
+    dims = ["région", "<avant>", "après"][-counts.ndim :]
+    levels = [["bas", "moyen", "élevé"][:size] for size in counts.shape]
+    result = function_of(name)(ct.Table(counts, dims, levels=levels))
+    assert_presentable(result)
+    assert "<avant>" not in result._repr_html_()
+    assert any(dim in str(result) for dim in dims) or name == "compare_models"
+    with pytest.raises((AttributeError, TypeError)):
+        result.notes = ()
+
+
+@pytest.mark.parametrize("name", [name for name, each in OF_TABLES.items() if each.stacks])
+def test_a_stack_equals_a_loop(name):
+    counts, call = np.array(OF_TABLES[name].counts), function_of(name)
+    tables = [counts, 3 * counts[::-1] + 1, counts // 4 + 1]
+    by = ["table"] if counts.ndim < 3 else []
+    dims = ["table", *"abc"[: counts.ndim]]
+    stacked = numbers(call(ct.Table(tables, dims, by=by)))
+    for k, table in enumerate(tables):
+        assert_same([each[k] for each in stacked], numbers(call(table)))
+
+
+def with_cell(counts, value):
+    changed = np.array(counts, dtype=float)
+    changed.flat[0] = value
+    return changed
+
+
+AWKWARD_COUNTS = {
+    "empty": lambda counts: np.array(counts)[..., :0],
+    "all-zero": np.zeros_like,
+    "one-row": lambda counts: np.array(counts)[:1],
+    "one-column": lambda counts: np.array(counts)[..., :1],
+    "one-subject": lambda counts: with_cell(np.zeros_like(counts), 1),
+    "empty-cell": lambda counts: with_cell(counts, 0),
+    "empty-column": lambda counts: np.array(counts) * (np.arange(np.shape(counts)[-1]) > 0),
+    "billions": lambda counts: np.array(counts) * 10**9,
+    "one-huge-cell": lambda counts: with_cell(counts, 1e15),
+    "past-64-bits": lambda counts: with_cell(counts, 1e30),
+    "nan": lambda counts: with_cell(counts, np.nan),
+    "text": lambda counts: np.array(counts).astype(str).astype(object) + "x",
+    "none": lambda counts: None,
+}
+
+
+@pytest.mark.parametrize("kind", AWKWARD_COUNTS)
+@pytest.mark.parametrize("name", OF_TABLES)
+def test_awkward_counts_give_a_result_with_a_note_or_an_error(name, kind):
+    assert_answered_or_refused(partial(function_of(name), AWKWARD_COUNTS[kind](OF_TABLES[name].counts)))
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+@pytest.mark.parametrize("name", OF_ROWS)
+def test_every_kind_of_frame_agrees_and_is_left_alone(name, frame):
+    rows, data = copy.deepcopy(ROWS), FRAMES[frame](ROWS)
+    expected = OF_ROWS[name](rows)
+    assert rows == ROWS
+    if (name, frame) in (("bayes.outlier_path", "polars-lazy"), ("bayes.outlier_path", "duckdb")):
+        with pytest.raises(ct.CrosstallyError, match="collect"):
+            OF_ROWS[name](data)
+        return
+    found = OF_ROWS[name](data)
+    pd.testing.assert_frame_equal(found.to_frame("pandas"), expected.to_frame("pandas"), rtol=1e-7)
+    if frame in ("pandas", "polars"):
+        assert data.equals(FRAMES[frame](ROWS))
+
+
+@pytest.mark.parametrize("name", OF_ROWS)
+def test_a_result_of_rows_keeps_its_labels_and_can_be_printed_pickled_and_exported(name):
+    result = OF_ROWS[name](ROWS)
+    assert_presentable(result)
+    assert "hiver" in str(result)
+
+
+@pytest.mark.parametrize("name", OF_OTHERS)
+def test_other_results_can_be_printed_pickled_and_exported(name, tmp_path):
+    assert_presentable(OF_OTHERS[name](tmp_path / "grid.csv"))
+
+
+AWKWARD_ROWS = {
+    "no-rows": {name: [] for name in ROWS},
+    "no-columns": {},
+    "one-row": {name: values[:1] for name, values in ROWS.items()},
+    "two-rows": {name: values[:2] for name, values in ROWS.items()},
+    "all-zero": ROWS | {"events": [0] * 24},
+    "huge": ROWS | {"events": [each * 10**12 for each in ROWS["events"]]},
+    "all-missing": ROWS | {"group": [None] * 24},
+    "nan": ROWS | {"events": [np.nan, *map(float, ROWS["events"][1:])]},
+    "infinite": ROWS | {"events": [np.inf, *map(float, ROWS["events"][1:])]},
+    "ragged": ROWS | {"events": [1, 2]},
+    "none": None,
+}
+
+
+@pytest.mark.parametrize("kind", AWKWARD_ROWS)
+@pytest.mark.parametrize("name", OF_ROWS)
+def test_awkward_rows_give_a_result_with_a_note_or_an_error(name, kind):
+    assert_answered_or_refused(partial(OF_ROWS[name], AWKWARD_ROWS[kind]))
