@@ -14,7 +14,7 @@ from crosstally._data import limits
 from crosstally._native.survey import add_totals
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, quiet
 
-# A frame's column is copied if it is in pieces or is not of doubles, so only a few are taken at a time.
+# A column may have to be converted or read when it is asked for, so only a few are taken at a time.
 _COLUMNS_AT_ONCE = 16
 
 Piece: TypeAlias = tuple[slice | IntArray, Sequence[FloatArray] | FloatArray]
@@ -43,14 +43,21 @@ class StoredWeights(ReplicateWeights):
         codes = np.full(len(self.used), size, dtype=np.uint32)  # One more cell takes the records not in use.
         codes[self.used] = cells
         totals = np.zeros((len(self.names), size + 1))
-        step = _COLUMNS_AT_ONCE if self.in_memory else len(self.names)
-        for start in range(0, len(self.names), step):
-            for records, columns in self.read(self.names[start : start + step]):
-                with quiet():
-                    weights = list(columns) if self.base is None else [each * self.base[records] for each in columns]
-                add_totals(codes[records], weights, totals[start : start + step])
+        for start, records, columns in self._few_at_a_time():
+            with quiet():
+                weights = list(columns) if self.base is None else [each * self.base[records] for each in columns]
+            add_totals(codes[records], weights, totals[start : start + len(weights)])
         self._require_finite(totals[:, :size], self.names)
         return np.ascontiguousarray(totals[:, :size])
+
+    def _few_at_a_time(self) -> Iterator[tuple[int, slice | IntArray, Sequence[FloatArray] | FloatArray]]:
+        """One pass, in pieces of a few columns, each with the number of its first."""
+        starts = range(0, len(self.names), _COLUMNS_AT_ONCE)
+        if self.in_memory:
+            yield from ((j, *piece) for j in starts for piece in self.read(self.names[j : j + _COLUMNS_AT_ONCE]))
+            return
+        for records, columns in self.read(self.names):
+            yield from ((j, records, columns[j : j + _COLUMNS_AT_ONCE]) for j in starts)
 
     def blocks(self, size: int) -> Iterator[FloatArray]:
         for start in range(0, len(self.names), size):
