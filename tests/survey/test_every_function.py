@@ -60,6 +60,10 @@ def options_of(function):
         yield from ({name: value} for value in choices(parameter.annotation) if value != parameter.default)
 
 
+def required(function):
+    return [each for each in inspect.signature(function).parameters.values() if each.default is each.empty]
+
+
 def inference(value, path=()):
     """Each error, limit and p-value in a result's dict, by where it is."""
     if path and path[-1] in INFERENCE and not isinstance(value, dict | str):
@@ -81,17 +85,42 @@ def assert_design_based(results, *, totals=False):
 
 @pytest.mark.parametrize(("name", "function"), list(public_functions()))
 def test_a_survey_table_is_refused_or_honoured(name, function):
-    required = [each for each in inspect.signature(function).parameters.values() if each.default is each.empty]
     answered = 0
     for tables in TABLES:
         for options in options_of(function):
-            extra = [SECOND_ARGUMENT.get(name, lambda table: table)(tables["clusters"])] * (len(required) - 1)
+            extra = [SECOND_ARGUMENT.get(name, lambda table: table)(tables["clusters"])] * (len(required(function)) - 1)
             try:
                 results = {survey: function(table, *extra, **options) for survey, table in tables.items()}
             except ct.CrosstallyError:
                 continue
             answered += assert_design_based(results, totals=name == "totals")
     assert bool(answered) == (name in HAVE_A_DESIGN_BASED_FORM)
+
+
+FITS = {
+    "quasi-symmetry": lambda data, design: ct.loglinear(ct.crosstab(data, "a", "b", design=design), "quasi-symmetry"),
+    "quasi-independence": lambda data, design: ct.loglinear(
+        ct.crosstab(data, "a", "b", design=design), "quasi-independence"
+    ),
+    "binomial": lambda data, design: ct.glm("y ~ a + g", data, "binomial", design=design),
+    "poisson": lambda data, design: ct.glm("b ~ a + g", data, "poisson", design=design),
+    "ordinal": lambda data, design: ct.glm("b ~ a + g", data, "ordinal", design=design),
+}
+
+
+@pytest.mark.parametrize("model", FITS)
+def test_so_is_it_by_a_fit_and_each_of_its_methods(model):
+    fits = {name: FITS[model](*survey) for name, survey in SURVEYS.items()}
+    assert assert_design_based(fits)
+    for name, method in inspect.getmembers(type(fits["clusters"]), inspect.isfunction):
+        if name.startswith("_") or name in ("plot", "select") or len(required(method)) > 1:
+            continue
+        try:
+            results = {survey: method(fit) for survey, fit in fits.items()}
+        except ct.CrosstallyError:
+            continue
+        if hasattr(results["clusters"], "notes"):
+            assert_design_based(results, totals=name == "total")
 
 
 def test_the_walk_would_catch_either_fault():

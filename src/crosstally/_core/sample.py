@@ -10,7 +10,7 @@ import numpy as np
 from crosstally._core.arguments import DEFAULT_SEED, check_whole
 from crosstally._core.clusters import Clusters, FirstStage
 from crosstally._core.errors import LimitError, SamplingError
-from crosstally._core.formatting import count
+from crosstally._core.formatting import count, plural
 from crosstally._core.notes import Note, note, note_where
 from crosstally._core.stages import Stage, cell_deviations, check_covariance_size, renumber, score_deviations
 from crosstally._core.survey import Replicates, Survey
@@ -185,7 +185,7 @@ def drawn_scheme(stage: FirstStage, draws: int | None, seed: int) -> tuple[Repli
 def check_replicate_cells(replicates: int, cells: int) -> None:
     if replicates * cells > MAX_REPLICATE_CELLS:
         raise LimitError(
-            f"{count(replicates)} replicates of {count(cells)} cells are past the limit of "
+            f"{count(replicates)} replicates of {plural(cells, 'cell')} are past the limit of "
             f"{count(MAX_REPLICATE_CELLS)} totals; use fewer replicates or fewer levels"
         )
 
