@@ -12,6 +12,7 @@ from crosstally._core.formatting import listing, plural, quote
 from crosstally._core.notes import Note
 from crosstally._data import limits
 from crosstally._data.batch import Batch, Coded, collapse, stack
+from crosstally._data.converted import Converted
 from crosstally._data.variable import Variable
 from crosstally._numerics.arrays import FloatArray
 
@@ -104,10 +105,8 @@ class Source(ABC):
         numeric = [*numbers, *(key.variable for key in keys if key.points)]
         for batch in self.read([key.variable for key in keys if not key.points], numeric):
             columns = batch.numbers
-            if any(variable.missing.ranges for variable in numeric):
-                columns = [variable.missing.blank(column) for variable, column in zip(numeric, columns, strict=True)]
-            if any(variable.squared for variable in numbers):
-                columns = [x * x if variable.squared else x for variable, x in zip(numeric, columns, strict=True)]
+            if any(variable.missing.ranges or variable.squared for variable in numeric):
+                columns = Converted(numeric, columns)
             raw, measured = iter(batch.keys), iter(columns[len(numbers) :])
             coded = [key.coarsen(next(measured)) if key.points else next(raw) for key in keys]
             for key, column in zip(keys, coded, strict=True):
