@@ -59,3 +59,14 @@ def test_replacing_a_file_keeps_its_permissions_and_its_links(tmp_path):
     TABLE.save(link)
     assert link.is_symlink()
     assert (private.stat().st_mode & 0o777, "Methods" in private.read_text()) == (0o600, True)
+
+
+def test_python_never_saves_over_a_file_that_it_read(tmp_path):
+    data = tmp_path / "data.csv"
+    data.write_text(rows := "a,b\nx,u\ny,v\n")
+    table = ct.crosstab(data, "a", "b")
+    with pytest.raises(ct.CrosstallyError, match="is also an input"):
+        table.save(data)
+    assert data.read_text() == rows
+    for _ in range(2):
+        table.save(tmp_path / "table.csv")

@@ -28,9 +28,11 @@ def drawn_texts(axes):
 def assert_legible(axes):
     """No two texts overlap, and none leaves the figure. Returns them without their line breaks."""
     boxes = {text: box.padded(-0.5) for text, box in drawn_texts(axes).items()}
-    assert [(a.get_text(), b.get_text()) for a, b in combinations(boxes, 2) if boxes[a].overlaps(boxes[b])] == []
+    overlapping = [(a.get_text(), b.get_text()) for a, b in combinations(boxes, 2) if boxes[a].overlaps(boxes[b])]
+    assert not overlapping, overlapping
     whole = np.ravel(axes)[0].figure.bbox
-    assert [text.get_text() for text, box in boxes.items() if not all(whole.contains(*p) for p in box.corners())] == []
+    outside = [text.get_text() for text, box in boxes.items() if not all(whole.contains(*p) for p in box.corners())]
+    assert not outside, outside
     return {text.get_text().replace("\n", " ") for text in boxes}
 
 

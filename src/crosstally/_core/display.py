@@ -63,7 +63,8 @@ class Displayable(ABC):
 
         Args:
             path: The file. Its extension gives the format: `.html` (one page, with its plots), `.md`, `.tex`, `.csv`,
-                `.xlsx` or `.json`; or `.png`, `.svg` or `.pdf` for the plot alone.
+                `.xlsx` or `.json`; or `.png`, `.svg` or `.pdf` for the plot alone. A file that was read as data is
+                never overwritten.
             plot: The name of a function of `crosstally.plot` to use in place of the usual one.
 
         Examples:
@@ -84,15 +85,18 @@ class Displayable(ABC):
         return render_html(self._blocks(SCREEN_ROWS))
 
 
-def parts(value: object) -> Iterator[Displayable]:
-    """A table or result, then all those that its public fields hold, at any depth."""
-    if isinstance(value, Displayable):
-        yield value
-    if is_dataclass(value):
-        value = [getattr(value, each.name) for each in fields(value) if each.name[0] != "_"]
-    if isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from parts(item)
+def kinds_of(result: object) -> list[str]:
+    """The names of a result's classes, from its own to the most general: a way to know it without importing them."""
+    return [each.__name__ for each in type(result).__mro__ if each.__module__.startswith("crosstally.")]
+
+
+def parts(holder: object) -> Iterator[Displayable]:
+    """The tables and results in the public fields of a result, or in a collection, without their own parts."""
+    if is_dataclass(holder):
+        holder = [getattr(holder, each.name) for each in fields(holder) if each.name[0] != "_"]
+    if isinstance(holder, Mapping | list | tuple):
+        for item in holder.values() if isinstance(holder, Mapping) else holder:
+            yield from [item] if isinstance(item, Displayable) else parts(item)
 
 
 def public_fields(instance: Any) -> dict[str, Any]:

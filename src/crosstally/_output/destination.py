@@ -8,6 +8,7 @@ from pathlib import Path
 from crosstally._core.arguments import did_you_mean
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, quote
+from crosstally._core.inputs import is_input
 
 PICTURES = (".png", ".svg", ".pdf")
 EXTENSIONS = (".html", ".md", ".tex", ".csv", ".xlsx", ".json", *PICTURES)
@@ -35,6 +36,8 @@ def check_destination(given: object) -> Path:
             raise InputError(f"there is no folder {quote(str(path.parent))} for the output; create it first")
         if target.exists() and not target.is_file():
             raise InputError(f"the output {quote(str(path))} is a folder or a device; name a file")
+        if is_input(target):
+            raise _is_an_input(path)
         if not all(os.access(each, os.W_OK) for each in (target.parent, target) if each.exists()):
             raise InputError(f"cannot write {quote(str(path))}: permission denied")
     except (OSError, ValueError, RuntimeError) as error:
@@ -50,7 +53,11 @@ def refuse_inputs(path: Path, inputs: Iterable[str | int]) -> None:
         except (OSError, ValueError):
             continue
         if same:
-            raise InputError(f"the output {quote(str(path))} is also an input, which would be lost; name another file")
+            raise _is_an_input(path)
+
+
+def _is_an_input(path: Path) -> InputError:
+    return InputError(f"the output {quote(str(path))} is also an input, which would be lost; name another file")
 
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:

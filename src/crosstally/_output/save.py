@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from crosstally._core.display import Displayable
+from crosstally._core.table import Table
 from crosstally._output.about import About
 from crosstally._output.as_json import render_json
 from crosstally._output.destination import PICTURES, check_destination, extension, write_whole
@@ -33,7 +34,9 @@ def _render(result: Displayable, suffix: str, about: About, plot: str | None) ->
 
         return render_page(body, page_figures(result, plot), ending).encode()
     if suffix == ".xlsx":
-        return render_excel([*body, *ending], result._columns())
+        table = getattr(result, "table", None)
+        counts = {"Counts": table._columns()} if isinstance(table, Table) else {}
+        return render_excel([*body, *ending], {"Data": result._columns(), **counts})
     if suffix == ".csv":
         # Without the byte-order mark, Excel garbles accents.
         return render_csv([*body, *ending]).encode("utf-8-sig")

@@ -81,18 +81,22 @@ def _csv_cell(cell: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
 
 
-def render_excel(blocks: Iterable[Block], columns: Mapping[str, Sequence[Any]]) -> bytes:
-    """A workbook with the report on its first sheet, and on its second the `columns`, a row for each value."""
+def render_excel(blocks: Iterable[Block], frames: Mapping[str, Mapping[str, Sequence[Any]]]) -> bytes:
+    """A workbook with the report on its first sheet, and then a sheet for the columns of each of the `frames`."""
     from xlsxwriter import Workbook
 
-    values = [to_json(column) for column in columns.values()]
-    words = frozenset(j for j, column in enumerate(values) if column and isinstance(column[0], str))
-    data = [_Row(list(columns), "header", words), *(_Row(row, "body", words) for row in zip(*values, strict=True))]
     file = io.BytesIO()
     with Workbook(file, {"in_memory": True}) as book:
         _Sheet(book, "Report", list(_rows(blocks))).sheet.hide_gridlines(2)
-        _Sheet(book, "Data", data).sheet.freeze_panes(1, 0)
+        for name, columns in frames.items():
+            _Sheet(book, name, _frame_rows(columns)).sheet.freeze_panes(1, 0)
     return file.getvalue()
+
+
+def _frame_rows(columns: Mapping[str, Sequence[Any]]) -> list[_Row]:
+    values = [to_json(column) for column in columns.values()]
+    words = frozenset(j for j, column in enumerate(values) if column and isinstance(column[0], str))
+    return [_Row(list(columns), "header", words), *(_Row(row, "body", words) for row in zip(*values, strict=True))]
 
 
 class _Sheet:

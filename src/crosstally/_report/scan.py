@@ -17,7 +17,7 @@ from crosstally._data.dataset import Data, Missing, as_dataset, as_names
 from crosstally._data.where import Where
 from crosstally._numerics.arrays import FloatArray, floats
 from crosstally._numerics.multiplicity import ADJUSTMENTS, Adjustment, adjust_log_pvalues, adjust_pvalues
-from crosstally._report.scan_pair import Pair, Test
+from crosstally._report.scan_pair import Outcome, Pair
 from crosstally._report.scan_result import Scan
 from crosstally._report.scan_tables import ScanTables, skipped_by_reason
 from crosstally._report.table_one import table_one
@@ -122,7 +122,7 @@ def scan(
     )
 
 
-def _test_each(tables: ScanTables, effort: dict[str, Any]) -> tuple[list[Pair], list[Test]]:
+def _test_each(tables: ScanTables, effort: dict[str, Any]) -> tuple[list[Pair], list[Outcome]]:
     """The pairs and their tests. Those that need only Pearson's are left to the end, and tested in stacks."""
     pairs, tests = [], {}
     stacks: dict[tuple[int, ...], list[int]] = {}
@@ -130,13 +130,13 @@ def _test_each(tables: ScanTables, effort: dict[str, Any]) -> tuple[list[Pair], 
         for k, pair in enumerate(tables.pairs()):
             pairs.append(pair)
             if pair.table._survey or pair.least_expected < 5:
-                tests[k] = Test.of(independence_test(pair.table, **effort))
+                tests[k] = Outcome.of(independence_test(pair.table, **effort))
             else:
                 stacks.setdefault(pair.table.shape, []).append(k)
             report((k + 1) / tables.size)
     for members in stacks.values():
         found = independence_test(np.stack([pairs[k].table.counts for k in members]))
-        tests |= {k: Test.of(found, place) for place, k in enumerate(members)}
+        tests |= {k: Outcome.of(found, place) for place, k in enumerate(members)}
     return pairs, [tests[k] for k in range(len(pairs))]
 
 

@@ -30,7 +30,7 @@ class Pair:
         return min(rows) * min(columns) / sum(rows)
 
 
-class Test(NamedTuple):
+class Outcome(NamedTuple):
     """The figures of one test. Those that do not apply are NaN."""
 
     method: str
@@ -42,7 +42,7 @@ class Test(NamedTuple):
     notes: tuple[Note, ...]
 
     @classmethod
-    def of(cls, test: TestResult, place: int | None = None) -> "Test":
+    def of(cls, test: TestResult, place: int | None = None) -> "Outcome":
         """A single test, or the one at a `place` in a stack of tests that needed no caution."""
         values = (getattr(test, name) for name in cls._fields[:-1])
         figures: list[Any] = [np.nan if value is None else value if place is None else value[place] for value in values]

@@ -94,8 +94,9 @@ class Scan(Result):
     def _methods(self) -> str:
         subject = f"{quote(self.variable)} and each of {plural(len(self.pairs), 'variable')}"
         subject = subject if self.variable else f"each of {plural(len(self.pairs), 'pair')} of variables"
+        rows = ", on the rows that had both values" if self.has_note("missing-by-pair") else ""
         sentences = [
-            f"We tested the independence of {subject}, on the rows that had both values.",
+            f"We tested the independence of {subject}{rows}.",
             tests_in_words(set(np.ravel(self.method))),
             f"P-values were {adjusted_in_words(self.adjust)}.",
             f"We ranked the associations by Cramer's V, with unadjusted {formatting.confidence(self.level)} intervals.",

@@ -16,7 +16,7 @@ from crosstally._core.notes import Note
 from crosstally._core.result import Result
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats
-from crosstally._report.scan_pair import Pair, Test
+from crosstally._report.scan_pair import Outcome, Pair
 from crosstally._report.scan_wording import short_name, tests_in_words
 
 
@@ -54,9 +54,9 @@ class TableOne(Result):
         return [Heading(self.title), *self._body(max_rows), NoteList(self.notes)]
 
     def _body(self, max_rows: int | None) -> list[Block]:
-        sizes = [f"{label(group)} (n = {formatting.count(n)})" for group, n in zip(self.groups, self.n, strict=True)]
+        sizes = [f"{label(group)} (n={formatting.count(n)})" for group, n in zip(self.groups, self.n, strict=True)]
         tests = dict.fromkeys(map(short_name, np.ravel(self.method)))
-        header = ["variable", "level", *sizes, f"all (n = {formatting.count(self.n.sum())})", "p", "SMD"]
+        header = ["variable", "level", *sizes, f"all (n={formatting.count(self.n.sum())})", "p", "SMD"]
         header += ["test"] * (len(tests) > 1)
         rows = [row[: len(header)] for row in islice(self._rows(), max_rows)]
         length = sum(len(table.counts) for table in self.tables) + np.count_nonzero(self.missing.any(axis=1))
@@ -119,7 +119,7 @@ def _cell(count: int, share: float) -> str:
     return formatting.count(count) if np.isnan(share) else f"{formatting.count(count)} ({formatting.percent(share)})"
 
 
-def table_one(pairs: Sequence[Pair], tests: Sequence[Test], notes: Sequence[Note]) -> TableOne:
+def table_one(pairs: Sequence[Pair], tests: Sequence[Outcome], notes: Sequence[Note]) -> TableOne:
     """The table of pairs that all have the same variable in their columns."""
     groups = pairs[0].table.axes[1]
     return TableOne(

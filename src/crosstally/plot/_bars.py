@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from crosstally._core.arguments import check_level, choose
 from crosstally._core.axis import Axis, label_rows
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError, LimitError
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import confidence, plural, sentence
@@ -20,7 +21,6 @@ from crosstally._tables.proportions import proportions
 from crosstally._tables.totals import totals
 from crosstally.plot import _canvas, _text
 from crosstally.plot._canvas import INK, PALE, Panels
-from crosstally.plot._choice import kinds_of
 from crosstally.plot._pie import draw_pie
 
 _MOST_PANELS = 36

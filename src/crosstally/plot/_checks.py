@@ -10,12 +10,12 @@ from scipy import special
 
 from crosstally._core import formatting
 from crosstally._core.arguments import choose
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError
 from crosstally._data.dataset import as_names
 from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats
 from crosstally.plot import _canvas
 from crosstally.plot._canvas import BLUE, GREY, INK, ORANGE, PALE, Panels
-from crosstally.plot._choice import kinds_of
 from crosstally.plot._model_data import pool, weighted_quantiles
 from crosstally.plot._text import SIZE
 

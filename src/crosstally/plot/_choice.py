@@ -9,6 +9,7 @@ from typing import Any
 
 from crosstally import plot
 from crosstally._core.arguments import choose
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError
 from crosstally._core.table import Table
 
@@ -19,7 +20,7 @@ _MOST_SERIES = 8
 
 @dataclass(frozen=True)
 class Picture:
-    """A call of the function `kind` of `crosstally.plot`. One that is `optional` is drawn only when it is named."""
+    """A call of the function `kind` of `crosstally.plot`. One that is `optional` is left off a page."""
 
     kind: str
     subject: Any
@@ -33,7 +34,7 @@ class Picture:
 def chosen_picture(result: Any, kind: str | None) -> Picture:
     """The plot named, or else the usual one."""
     choose("the plot", kind, (*vars(plot)["__all__"], None))
-    for picture in pictures(result):
+    for picture in sorted(pictures(result), key=lambda picture: picture.optional):
         if kind in (None, picture.kind):
             return picture
     if kind is None:
@@ -47,14 +48,9 @@ def draw(result: Any, kind: str | None, **options: Any) -> Any:
 
 
 def pictures(result: Any) -> Iterator[Picture]:
-    """The plots of a result, the usual one first."""
+    """The plots of a result, the most telling first."""
     offer = next((_OFFERS[name] for name in kinds_of(result) if name in _OFFERS), None)
     return offer(result) if offer else iter(())
-
-
-def kinds_of(result: Any) -> list[str]:
-    """The names of a result's classes, from its own to the most general."""
-    return [each.__name__ for each in type(result).__mro__ if each.__module__.startswith("crosstally.")]
 
 
 def _one(kind: str) -> Callable[[Any], Iterator[Picture]]:
@@ -111,6 +107,11 @@ def _of_bayes_summary(summary: Any) -> Iterator[Picture]:
         yield Picture("forest", summary.sensitivity)
 
 
+def _of_poisson_posterior(fit: Any) -> Iterator[Picture]:
+    yield Picture("posterior", fit.coefficients, optional=len(fit.names) > _MOST_SERIES)
+    yield Picture("forest", fit)
+
+
 def _of_fit(fit: Any) -> Iterator[Picture]:
     from crosstally.plot._model_data import ModelData
 
@@ -155,6 +156,8 @@ _OFFERS: dict[str, Callable[[Any], Iterator[Picture]]] = {
     "Kappa": _of_kappa,
     "LoglinearFit": _of_loglinear,
     "ModelComparison": _of_comparison,
+    "OutlierPath": _one("diagnostics"),
+    "PoissonPosterior": _of_poisson_posterior,
     "Posterior": _of_posterior,
     "Raked": lambda raked: _of_table(raked.table),
     "Report": _of_report,

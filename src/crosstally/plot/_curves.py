@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 
 from crosstally._core import formatting
 from crosstally._core.arguments import unknown
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import label, quote
 from crosstally._core.notes import without_warnings
 from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats
 from crosstally.plot import _canvas, _text
 from crosstally.plot._canvas import INK
-from crosstally.plot._choice import kinds_of
 from crosstally.plot._model_data import ModelData, pool
 
 _POINTS = 120

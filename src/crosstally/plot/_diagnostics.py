@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError
 from crosstally.plot._canvas import Panels
-from crosstally.plot._choice import kinds_of
 
 
 def diagnostics(result: Any, checks: str | Sequence[str] | None = None, *, ax: Panels = None) -> Panels:
@@ -37,6 +37,10 @@ def diagnostics(result: Any, checks: str | Sequence[str] | None = None, *, ax: P
         return draw_checks(result, checks, ax)
     if checks is not None:
         raise InputError("checks are the panels of a regression; leave them out for any other result")
+    if "OutlierPath" in kinds:
+        from crosstally.plot._outlier_path import draw_outlier_path
+
+        return draw_outlier_path(result, ax)
     if "TestResult" in kinds:
         from crosstally.plot._null import draw_null
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError, LimitError
 from crosstally._core.estimate import Estimate
 from crosstally._numerics.arrays import floats
-from crosstally.plot._choice import kinds_of
 
 MOST_LINES = 150
 
@@ -94,8 +94,11 @@ def _of_fit(fit: Any) -> list[Line]:
     except LimitError:
         raise
     except InputError:  # The link has no ratios, or the model no slopes.
-        lines = [replace(line, comparison=fit.response) for line in _of_estimate(fit.coefficients)]
-        return [line for line in lines if "Intercept" not in line.name] or lines
+        return _without_intercept([replace(line, comparison=fit.response) for line in _of_estimate(fit.coefficients)])
+
+
+def _without_intercept(lines: list[Line]) -> list[Line]:
+    return [line for line in lines if not line.name.endswith(("Intercept", "(Intercept)"))] or lines
 
 
 def _of_comparison(comparison: Any) -> list[Line]:
@@ -111,6 +114,7 @@ _READERS: dict[str, Callable[[Any], list[Line]]] = {
     "Fit": _of_fit,
     "LoglinearFit": lambda fit: _of_estimate(fit.parameters()),
     "ModelComparison": _of_comparison,
+    "PoissonPosterior": lambda fit: _without_intercept(_of_posterior(fit.ratios())),
     "Posterior": _of_posterior,
     "Scan": lambda scan: _of_estimate(scan._forest()),
     "StrataComparison": _of_strata,

@@ -61,7 +61,7 @@ def _draw_values(ax: Axes, found: NullDistribution) -> str:
         on_lattice = span / gap < 1e5 and np.allclose(np.diff(distinct) / gap, np.round(np.diff(distinct) / gap))
         width = gap * np.ceil(span / gap / 60) if on_lattice else span / 50
         start = distinct[0] - (gap / 2 if on_lattice else 0)
-        places = ((values - start) // width).astype(np.intp)
+        places = ((distinct[places] - start) // width).astype(np.intp)
         centres = start + width * (np.arange(places.max() + 1) + 0.5)
     tail, rest = (np.bincount(places, weights * side, len(centres)) for side in (extreme, ~extreme))
     ax.bar(centres, tail, width, color=RED, lw=0)

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from crosstally._core import formatting
 from crosstally._core.arguments import check_level
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError, LimitError
 from crosstally._numerics.arrays import FloatArray, floats, quiet
 from crosstally.plot import _canvas
 from crosstally.plot._canvas import BLUE, GREY, INK, RED, Panels
-from crosstally.plot._choice import kinds_of
 
 _POINTS = 241
 _TAIL = 0.001
@@ -32,7 +32,7 @@ def posterior(
     The density of an approximation has the exact one beside it. An array of posteriors has a panel for each.
 
     Args:
-        result: A posterior from `crosstally.bayes`.
+        result: A posterior from `crosstally.bayes`; for a regression, those of its coefficients are drawn.
         level: The probability of the interval. The default is the posterior's own.
         method: `"equal-tailed"`, or `"hpd"` for the shortest interval on the posterior's own scale.
         log: Whether the axis is logarithmic, in which case the density is that of the logarithm, so that areas are
@@ -45,6 +45,7 @@ def posterior(
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['posterior', '95% credible interval:\\n0.00797 to 0.291', 'prior', 'no effect']
     """
+    result = result.coefficients if "PoissonPosterior" in kinds_of(result) else result
     if "Posterior" not in kinds_of(result):
         raise InputError(f"this plot needs a posterior from crosstally.bayes, not a {type(result).__name__}")
     if not result._distribution.precise:

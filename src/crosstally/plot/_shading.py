@@ -12,13 +12,13 @@ from matplotlib.artist import Artist
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
+from crosstally._core.display import kinds_of
 from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import quote
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats
 from crosstally._tables.residuals import Residuals, residuals
 from crosstally.plot._canvas import GREY, PALE
-from crosstally.plot._choice import kinds_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Shading:
     kind: str
     model: str
     excluded: BoolArray | bool = False
+    table: Table | None = None
+    """The table as the model saw it, where that may have put the levels of a square table in another order."""
 
 
 def table_and_shading(subject: Any, model: Any) -> tuple[Table, Shading | None]:
@@ -40,7 +42,8 @@ def table_and_shading(subject: Any, model: Any) -> tuple[Table, Shading | None]:
     if _is_fit(subject):
         return subject.table, _shading(subject.table, subject if isinstance(model, str) and model == "auto" else model)
     table = subject if isinstance(subject, Table) else Table(subject)
-    return table, _shading(table, model)
+    shading = _shading(table, model)
+    return (shading and shading.table) or table, shading
 
 
 def _is_fit(value: object) -> bool:
@@ -59,8 +62,15 @@ def _shading(table: Table, model: Any) -> Shading | None:
     if isinstance(model, str):
         from crosstally._loglinear.loglinear import loglinear
 
-        model = loglinear(table, model)
-    return _of_fit(table, model) if _is_fit(model) else _of_expected(table, model)
+        fit = loglinear(table, model)
+        if not _is_fit(fit):
+            raise InputError(f"{quote(model)} is a family of models; name one of them")
+        return _of_fit(fit)
+    if not _is_fit(model):
+        return _of_expected(table, model)
+    if model.table.shape != table.shape or not np.array_equal(model.table.counts, table.counts):
+        raise InputError("the model was fitted to another table; plot the fit itself, which holds its own table")
+    return _of_fit(model)
 
 
 def _independence(table: Table) -> Shading | None:
@@ -80,11 +90,9 @@ def _independence(table: Table) -> Shading | None:
     return _pearson(table, reduce(np.multiply, margins, total), name)
 
 
-def _of_fit(table: Table, fit: Any) -> Shading:
-    if fit.table.shape != table.shape or not np.array_equal(fit.table.counts, table.counts):
-        raise InputError("the model was fitted to another table; plot the fit itself, which holds its own table")
-    kind, name = ("adjusted", "Design-based") if table.sampling == "survey" else ("pearson", "Pearson")
-    return Shading(floats(fit.residuals(kind)), f"{name} residual", fit._model_summary().name, np.isnan(fit.fitted))
+def _of_fit(fit: Any) -> Shading:
+    kind, name = ("adjusted", "Design-based") if fit.table.sampling == "survey" else ("pearson", "Pearson")
+    return Shading(floats(fit.residuals(kind)), f"{name} residual", fit.model, np.isnan(fit.fitted), fit.table)
 
 
 def _of_expected(table: Table, given: Any) -> Shading:

@@ -18,6 +18,7 @@ from typing import IO, Any
 from crosstally._core.arguments import did_you_mean, unknown
 from crosstally._core.errors import CrosstallyError, InputError, LimitError
 from crosstally._core.formatting import listing, quote
+from crosstally._core.inputs import remember_input
 from crosstally._data import limits
 from crosstally._data.examples import example_path
 
@@ -108,6 +109,7 @@ def locate(given: Any, member: str | None = None) -> list[File]:
 
 
 def _on_disk(path: Path, name: str | None = None) -> File:
+    remember_input(path)
     return File(
         quote(name or str(path)) if len(str(name or path)) < 70 else quote(path.name),
         _suffix(path.name),
