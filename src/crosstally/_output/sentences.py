@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from crosstally._core.display import kinds_of
+from crosstally._core.display import kinds_of, parts
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import confidence, count, listing, plural, quote
 from crosstally._core.significance import TestResult
@@ -119,14 +119,19 @@ def _of_outlier_path(path: Any) -> Iterator[Sentence]:
     yield Sentence(f"We multiplied the count in row {path.row} by {factors}, and refitted each time by {estimators}.")
 
 
+def _of_other(result: Any) -> Iterator[Sentence]:
+    """A result that only gathers others leaves it to them to speak."""
+    if not any("Result" in kinds_of(part) for part in parts(result)):
+        yield Sentence(f"We computed {_named(result.title)}.")
+
+
 def _saying(text: str) -> Callable[[Any], Iterator[Sentence]]:
-    return lambda _: iter([Sentence(text)] if text else [])
+    return lambda _: iter([Sentence(text)])
 
 
 _DESCRIBERS: dict[str, Callable[[Any], Iterator[Sentence]]] = {
     "BayesSummary": _of_bayes_summary,
     "Description": _saying("We listed the columns of the data, with their levels and missing values."),
-    "DiagnosticAccuracy": _saying(""),
     "Estimate": _of_estimate,
     "Fit": _of_fit,
     "ModelComparison": lambda found: iter([Sentence(f"We compared the models {listing(found.names, most=20)}.")]),
@@ -134,9 +139,8 @@ _DESCRIBERS: dict[str, Callable[[Any], Iterator[Sentence]]] = {
     "PoissonPosterior": _of_poisson_posterior,
     "Posterior": _of_posterior,
     "Raked": _saying("We raked the table to the given margins by iterative proportional fitting."),
-    "Report": _saying(""),
     "Residuals": _saying("We used adjusted residuals to find the cells that depart from independence."),
-    "Result": lambda result: iter([Sentence(f"We computed {_named(result.title)}.")]),
+    "Result": _of_other,
     "Selection": lambda found: iter([Sentence(f"We chose the terms by {found.method} selection.")]),
     "StrataComparison": _saying("We compared the association in each stratum with that in the collapsed table."),
     "Table": _of_table,

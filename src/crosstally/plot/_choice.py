@@ -9,7 +9,7 @@ from typing import Any
 
 from crosstally import plot
 from crosstally._core.arguments import choose
-from crosstally._core.display import kinds_of
+from crosstally._core.display import kinds_of, parts
 from crosstally._core.errors import InputError
 from crosstally._core.table import Table
 
@@ -48,9 +48,9 @@ def draw(result: Any, kind: str | None, **options: Any) -> Any:
 
 
 def pictures(result: Any) -> Iterator[Picture]:
-    """The plots of a result, the most telling first."""
+    """The plots of a result, the most telling first. A result of another kind has those of its parts."""
     offer = next((_OFFERS[name] for name in kinds_of(result) if name in _OFFERS), None)
-    return offer(result) if offer else iter(())
+    return offer(result) if offer else (picture for part in parts(result) for picture in pictures(part))
 
 
 def _one(kind: str) -> Callable[[Any], Iterator[Picture]]:
