@@ -19,7 +19,7 @@ using Output = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
 
 constexpr size_t kTablesBetweenInterrupts = 256;
 
-// Calls work(cells, value, row of the output) for each table. A value that is NaN gives a row of NaN.
+// Calls work(cells, index, row of the output) for each table. A value that is NaN gives a row of NaN.
 template <class Work>
 void for_each_table(const Tables& tables, const Column& values, const Output& out, size_t width, Work work) {
     const size_t count = tables.shape(0);
@@ -56,9 +56,34 @@ void quantile(Effect effect, Tables tables, Column log_p, bool upper, Output out
                    [&](const Cells& a, size_t i, double* row) { *row = quantile_of(effect, a, log_p.data()[i], upper); });
 }
 
+void shortest(Tables tables, Column log_outside, bool exponentiated, Output out) {
+    for_each_table(tables, log_outside, out, 2, [&](const Cells& a, size_t i, double* row) {
+        std::copy_n(log_odds_ratio_shortest(a, log_outside.data()[i], exponentiated).data(), 2, row);
+    });
+}
+
 void log_excess(Tables tables, Column x, double mean, Output out) {
     for_each_table(tables, x, out, 1,
                    [&](const Cells& a, size_t i, double* row) { *row = log_odds_ratio_excess(a, x.data()[i], mean); });
+}
+
+void beta(Column a, Column b, Column log_x, Output out) {
+    const size_t count = a.size();
+    if (b.size() != count || log_x.size() != count || out.size() != 3 * count) {
+        throw std::invalid_argument("the lengths differ");
+    }
+    nb::gil_scoped_release release;
+    for (size_t i = 0; i < count; ++i) {
+        if (i % kTablesBetweenInterrupts == kTablesBetweenInterrupts - 1) crosstally::check_interrupt();
+        const Beta law(a.data()[i], b.data()[i]);
+        const Share at = Share::of_logarithm(log_x.data()[i]);
+        const double kernel = law.log_kernel(at);
+        const auto [lower, upper] = law.log_tails(at, kernel);
+        double* row = out.data() + 3 * i;
+        row[0] = lower;
+        row[1] = upper;
+        row[2] = kernel - at.log_p - at.log_q;
+    }
 }
 
 }  // namespace
@@ -72,5 +97,8 @@ NB_MODULE(bayes, module) {
                nb::arg("by_curve") = false);
     module.def("quantile", &quantile, nb::arg("effect"), nb::arg("tables"), nb::arg("log_p"), nb::arg("upper"),
                nb::arg("out").noconvert());
+    module.def("shortest", &shortest, nb::arg("tables"), nb::arg("log_outside"), nb::arg("exponentiated"),
+               nb::arg("out").noconvert());
+    module.def("beta", &beta, nb::arg("a"), nb::arg("b"), nb::arg("log_x"), nb::arg("out").noconvert());
     module.def("log_excess", &log_excess, nb::arg("tables"), nb::arg("x"), nb::arg("mean"), nb::arg("out").noconvert());
 }

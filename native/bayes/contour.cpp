@@ -13,6 +13,7 @@ constexpr double kSigns[] = {1, -1, -1, 1};
 constexpr double kFirstStep = 0.07;
 constexpr int kMostHalvings = 6;
 constexpr double kFarthestNode = 40;
+constexpr double kFarthestOdds = 2000;
 // Past this the logarithm of a tail is linear in x to every digit.
 constexpr double kFar = 1e100;
 
@@ -150,6 +151,25 @@ double cornish_fisher(const Cells& a, double log_sf) {
     return rough_mean(a) + sd * (z + skewness * (std::min(z * z, 9.0) - 1) / 6);
 }
 
+// The x of this upper tail, from a start that the contour, if `built`, may already reach. The density is log-concave, so
+// Newton's method on the logarithm of the tail converges from anywhere.
+double solve(Contour& contour, const Cells& a, double log_sf, double x, bool built) {
+    for (int step = 0; step < 100; ++step) {
+        Tail tail = (built || step) && contour.reaches(x) ? contour.at(x) : Tail{};
+        if (!tail.accurate) {
+            if (!contour.build(a, x)) break;
+            tail = contour.at(x);
+        }
+        const double residual = tail.log_sf - log_sf, newton = residual / tail.hazard;
+        const double halley = newton * (tail.slope / tail.hazard + tail.hazard) / 2;
+        // Far from the root, Halley's correction is the rounding noise of a difference.
+        const double next = x + (std::abs(halley) < 0.5 && std::abs(residual) < 100 ? newton / (1 + halley) : newton);
+        if (std::abs(residual) < 1e-5 || std::abs(next - x) <= 1e-15 * std::abs(x)) return next;
+        x = next;
+    }
+    return kNaN;
+}
+
 Logs from_upper_tail(const Cells& a, double x) {
     if (x > kFar) return {0, -std::min(a[1], a[2]) * x, -std::min(a[1], a[2]) * x};
     Contour& contour = workspace();
@@ -164,24 +184,42 @@ Logs log_odds_ratio_at(const Cells& a, double x) {
     return x >= rough_mean(a) ? from_upper_tail(a, x) : from_upper_tail(rows_exchanged(a), -x).mirrored();
 }
 
-// The density is log-concave, so Newton's method on the logarithm of the tail converges from any start.
 double log_odds_ratio_quantile(const Cells& a, double log_sf) {
-    Contour& contour = workspace();
-    double x = cornish_fisher(a, log_sf);
-    for (int step = 0; step < 100; ++step) {
-        Tail tail = step && contour.reaches(x) ? contour.at(x) : Tail{};
-        if (!tail.accurate) {
-            if (!contour.build(a, x)) break;
-            tail = contour.at(x);
+    return solve(workspace(), a, log_sf, cornish_fisher(a, log_sf), false);
+}
+
+// The probability outside is shared between the tails in the odds exp(t) to 1. The log density at the lower end less
+// that at the upper end rises with t, and Newton's method finds its zero.
+std::array<double, 2> log_odds_ratio_shortest(const Cells& a, double log_outside, bool exponentiated) {
+    // The density of such an odds ratio only falls.
+    if (exponentiated && std::min(a[0], a[3]) <= 1) return {-kInfinity, log_odds_ratio_quantile(a, log_outside)};
+    const Cells mirror = rows_exchanged(a);
+    const double tilt = exponentiated, half = log_outside - std::log(2.0);
+    Contour left, right;
+    double lower = -cornish_fisher(mirror, half), upper = cornish_fisher(a, half);
+    double t = 0, low = -kInfinity, high = kInfinity, stride = 4;
+    bool close = false;
+    for (int step = 0; step < 200; ++step) {
+        const Share share = Share::of_logit(t);
+        lower = -solve(left, mirror, log_outside + share.log_p, -lower, step > 0);
+        upper = solve(right, a, log_outside + share.log_q, upper, step > 0);
+        if (close || std::isnan(lower + upper)) return {lower, upper};
+        const Tail below = left.at(-lower), above = right.at(upper);
+        const double imbalance = t + std::log(below.hazard / above.hazard) + tilt * (upper - lower);
+        const double rate = share.q * (-below.slope / below.hazard - tilt) / below.hazard -
+                            share.p * (above.slope / above.hazard - tilt) / above.hazard;
+        const double move = rate > 0 ? imbalance / rate : std::copysign(stride, imbalance);
+        // No double can tell such an interval from one that starts at 0, or leaves nothing out on one side.
+        if (std::abs(t) > kFarthestOdds && imbalance * t < 0) {
+            return {exponentiated && t < 0 ? -kInfinity : lower, upper};
         }
-        const double residual = tail.log_sf - log_sf, newton = residual / tail.hazard;
-        const double halley = newton * (tail.slope / tail.hazard + tail.hazard) / 2;
-        // Far from the root, Halley's correction is the rounding noise of a difference.
-        const double next = x + (std::abs(halley) < 0.5 && std::abs(residual) < 100 ? newton / (1 + halley) : newton);
-        if (std::abs(residual) < 1e-5 || std::abs(next - x) <= 1e-15 * std::abs(x)) return next;
-        x = next;
+        (imbalance > 0 ? high : low) = t;
+        close = std::abs(move) < 1e-6 || high - low < 1e-9;
+        t -= std::clamp(move, -stride, stride);
+        if (std::abs(move) > stride) stride *= 2;
+        if (!(low <= t && t <= high)) t = (low + high) / 2;
     }
-    return kNaN;
+    return {kNaN, kNaN};
 }
 
 double log_odds_ratio_excess(const Cells& a, double x, double mean) {

@@ -22,7 +22,7 @@ class Curve {
         if (effect == Effect::kRiskDifference) {
             split_ = {1 + x, -x, std::log1p(x), std::log(-x)};
         } else {
-            split_ = {std::exp(x), -std::expm1(x), x, log_complement(x)};
+            split_ = Share::of_logarithm(x);
         }
     }
 
@@ -188,7 +188,7 @@ Rough rough_normal(Effect effect, const Cells& a) {
 double positive_quantile(Effect effect, const Cells& a, double log_p, bool upper, double start) {
     const bool bounded = effect == Effect::kRiskDifference;
     const auto size = [&](double y) { return bounded && y > -700 ? sigmoid(y) : std::exp(y); };
-    double low = -746, high = bounded ? 38 : 60, stride = 2;
+    double low = -746, high = bounded ? 38 : 60, stride = 2, last = kInfinity, before_last = kInfinity;
     double y = bounded ? std::log(start / (1 - start)) : std::log(start);
     for (int step = 0; step < 300; ++step) {
         const double x = size(y);
@@ -204,7 +204,10 @@ double positive_quantile(Effect effect, const Cells& a, double log_p, bool upper
         }
         y += std::clamp(newton, -stride, stride);
         if (std::abs(newton) > stride) stride *= 2;
-        if (!(low < y && y < high)) y = (low + high) / 2;
+        // On an S-shaped tail Newton's steps can swing from side to side and gain next to nothing.
+        const bool swinging = shortfall * last < 0 && std::abs(shortfall) > 0.5 * std::abs(before_last);
+        if (swinging || !(low < y && y < high)) y = (low + high) / 2;
+        before_last = std::exchange(last, shortfall);
     }
     return kNaN;
 }
@@ -220,6 +223,10 @@ Logs along_curve(Effect effect, const Cells& a, double x) {
         return {-kInfinity, 0, std::lgamma(a[0] + a[1]) - std::lgamma(a[1]) + std::lgamma(a[2] + a[3]) - std::lgamma(a[2])};
     }
     if (x == -kInfinity) return {-kInfinity, 0, -kInfinity};
+    // u + x is rounded, which only the wider of the two logits can bear. Turning the table round keeps the odds ratio.
+    if (effect == Effect::kLogOddsRatio && std::min(a[0], a[1]) > std::min(a[2], a[3])) {
+        return along_curve(effect, {a[3], a[2], a[1], a[0]}, x);
+    }
     return March(effect, a, x, x > rough_normal(effect, a).centre).run();
 }
 

@@ -30,10 +30,12 @@ class Panel {
         log_end_ = logs.back() + std::log(half_width);
     }
 
-    // The rule is exact to twice the degree of the last Legendre coefficients, so its error is about their square.
+    // The rule is exact to twice the degree of the last Legendre coefficients, so its relative error is about their
+    // square. That is relative to the panel: a small one that is not resolved at all is wrong by its whole size.
     // A huge logarithm has rounding noise of its own, below which nothing can be resolved.
     bool resolved(double log_total) const {
-        return log_total == kInfinity || log_error_ <= log_total + std::log(1e-7 + 1e-13 * std::abs(log_total));
+        if (log_total == kInfinity || log_integral == -kInfinity) return true;
+        return log_error_ <= (log_total + log_integral) / 2 + std::log(2e-7 + 1e-13 * std::abs(log_total));
     }
 
     // Whether the integrand at the far end is too small to matter.

@@ -22,6 +22,8 @@ enum class Effect { kLogOddsRatio, kLogRelativeRisk, kRiskDifference };
 // By inverting the moment generating function (contour.cpp). A quantile is given by its upper tail, of at most 1/2.
 Logs log_odds_ratio_at(const Cells& a, double x);
 double log_odds_ratio_quantile(const Cells& a, double log_sf);
+// The highest-density interval that leaves out a probability of at most 1/2, on this scale or that of the ratio itself.
+std::array<double, 2> log_odds_ratio_shortest(const Cells& a, double log_outside, bool exponentiated);
 // log E max(log odds ratio - x, 0), given the mean.
 double log_odds_ratio_excess(const Cells& a, double x, double mean);
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <complex>
 #include <limits>
+#include <utility>
 
 namespace crosstally::bayes {
 
@@ -104,6 +105,8 @@ struct Share {
 
     Share flipped() const { return {q, p, log_q, log_p}; }
 
+    static Share of_logarithm(double log_p) { return {std::exp(log_p), -std::expm1(log_p), log_p, log_complement(log_p)}; }
+
     static Share of_logit(double u) {
         const double small = std::exp(-std::abs(u)), log_total = std::log1p(small);
         const Share share{1 / (1 + small), small / (1 + small), -log_total, -std::abs(u) - log_total};
@@ -126,12 +129,22 @@ class Beta {
 
     // The logarithm of one tail, given log_kernel(at).
     double log_tail(const Share& at, double log_kernel, bool upper) const {
-        const bool above = at.p * (b_ + 1) > at.q * (a_ + 1);
+        const bool above = is_above(at);
         const double near = log_kernel - std::log(above ? fraction(b_, a_, at.q, at.p) : fraction(a_, b_, at.p, at.q));
         return above == upper ? near : log_complement(near);
     }
 
+    // The lower and the upper one.
+    std::pair<double, double> log_tails(const Share& at, double log_kernel) const {
+        const bool above = is_above(at);
+        const double near = std::min(log_tail(at, log_kernel, above), 0.0), far = log_complement(near);
+        return above ? std::pair(far, near) : std::pair(near, far);
+    }
+
   private:
+    // On which side the continued fraction converges quickly.
+    bool is_above(const Share& at) const { return at.p * (b_ + 1) > at.q * (a_ + 1); }
+
     // a log(1 - gap / a) + gap, where log_ratio is that logarithm.
     static double deviation(double a, double gap, double log_ratio) {
         if (std::abs(gap) > 0.3 * a) return a * log_ratio + gap;

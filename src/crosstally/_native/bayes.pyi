@@ -22,3 +22,11 @@ def quantile(
 ) -> None: ...
 def log_excess(tables: NDArray[np.float64], x: NDArray[np.float64], mean: float, out: NDArray[np.float64]) -> None:
     """Fill `out` with log E max(log odds ratio - x, 0), for tables that share this mean."""
+
+def beta(a: NDArray[np.float64], b: NDArray[np.float64], log_x: NDArray[np.float64], out: NDArray[np.float64]) -> None:
+    """Fill `out` as `evaluate` does, for beta distributions."""
+
+def shortest(
+    tables: NDArray[np.float64], log_outside: NDArray[np.float64], exponentiated: bool, out: NDArray[np.float64]
+) -> None:
+    """Fill `out`, of shape (n, 2), with highest-density limits of the log odds ratio, or those of the ratio as logs."""

@@ -4,9 +4,8 @@ import numpy as np
 from scipy import special
 
 from crosstally._core.errors import InputError
+from crosstally._native import bayes as kernels
 from crosstally._numerics.arrays import FloatArray, floats, log, quiet
-from crosstally._numerics.log_mass import binomial_log_mass
-from crosstally._numerics.tails import beta_lower_tail
 from crosstally.bayes._distributions.base import Curves, Distribution
 from crosstally.bayes._distributions.moments import beta_cumulants
 
@@ -46,14 +45,23 @@ class Beta(Distribution):
 
     def logs(self, x: FloatArray) -> Curves:
         a, b, inside = self.a, self.b, np.clip(x, 0, 1)
+        found = self.at_logarithm(log(inside))
         with quiet():
-            lower, upper = floats(beta_lower_tail(a, b, inside).log_p), floats(beta_lower_tail(b, a, 1 - inside).log_p)
-            # 1 - x has lost the digits of a small x, on which the upper tail turns when a is small.
-            upper = np.where((inside < 0.5) & (upper > -600), log(special.betaincc(a, b, inside)), upper)
-            within = binomial_log_mass(a, a + b, inside) + np.log(a * b / (a + b) / (1 - inside)) - np.log(inside)
             at_end = special.xlogy(a - 1, inside) + special.xlog1py(b - 1, -inside) - special.betaln(a, b)
-        density = np.where((inside == 0) | (inside == 1), at_end, within)
-        return Curves(lower, upper, np.where((x < 0) | (x > 1), -np.inf, density))
+        density = np.where((inside == 0) | (inside == 1), at_end, found.pdf)
+        passed, point = np.where(a == 0, x >= 0, x >= 1), (a == 0) | (b == 0)
+        return Curves(
+            np.where(point, log(passed), found.cdf),
+            np.where(point, log(~passed), found.sf),
+            np.where(point, np.where(x == (b == 0), np.inf, -np.inf), np.where(x == inside, density, -np.inf)),
+        )
+
+    def at_logarithm(self, log_x: FloatArray) -> Curves:
+        """`logs` inside the support, at a point that may itself underflow."""
+        a, b, log_x = np.broadcast_arrays(self.a, self.b, log_x)
+        found = np.empty((*log_x.shape, 3))
+        kernels.beta(a.flatten(), b.flatten(), log_x.flatten(), found)
+        return Curves(*np.moveaxis(found, -1, 0))
 
     def cumulants(self, order: int) -> list[FloatArray]:
         return beta_cumulants(self.a, self.b, order)

@@ -123,6 +123,23 @@ class Tabulated(Distribution):
         total = special.logsumexp(terms)
         return floats(total if terms[-1] < total - 20 and self.tail_orders[1] == np.inf else np.inf)
 
+    def sample(self, generator: np.random.Generator, draws: int) -> FloatArray:
+        """A piece by its mass, then a point of it by rejection, which is far cheaper than inverting the tails."""
+        t, log_masses = self._rule(self.cuts[:-1], self.cuts[1:])
+        ceilings, widths = self._log_height(t).max(axis=1) + 0.2, np.diff(self.cuts)
+        masses = np.append(np.exp(log_masses).sum(axis=1), np.exp([self.below[0], self.above[-1]]))
+        pieces = generator.choice(len(masses), draws, p=masses / masses.sum())
+        found, waiting = np.empty(draws), np.flatnonzero(pieces < len(widths))
+        while len(waiting):
+            k = pieces[waiting]
+            found[waiting] = self.cuts[k] + widths[k] * generator.random(len(k))
+            waiting = waiting[self._log_height(found[waiting]) < ceilings[k] - generator.standard_exponential(len(k))]
+        for end, sign in ((0, -1), (-1, 1)):
+            beyond = pieces == len(widths) - end
+            found[beyond] = self.cuts[end] + sign * generator.standard_exponential(beyond.sum()) / self.tail_orders[end]
+        with quiet():
+            return self._x(found)
+
     def bulk(self) -> tuple[FloatArray, FloatArray]:
         return floats(self.centre), floats(self.spread)
 

@@ -10,9 +10,8 @@ from crosstally._core.errors import InputError
 from crosstally._core.notes import Note, note_where
 from crosstally._numerics.arrays import FloatArray, floats, log, quiet
 from crosstally._numerics.roots import find_root
-from crosstally._numerics.tails import beta_lower_tail
 from crosstally.bayes._distributions.base import Curves, Distribution
-from crosstally.bayes._distributions.elementary import Normal
+from crosstally.bayes._distributions.elementary import Beta, Normal
 from crosstally.bayes._tables.exact import ExactEffect, LogOddsRatio
 
 NORMAL_METHODS = {
@@ -86,7 +85,7 @@ class Latorre(_Series):
             weights = constant + _log_rising(a + c, j) + _log_rising(a + b, j) - _log_rising(total, j)
             weights -= special.gammaln(j + 1)
             with quiet():
-                tails = weights + special.betaln(a, j + 1) + _log_incomplete_beta(a, j + 1, x)
+                tails = weights + special.betaln(a, j + 1) + Beta(a, j + 1).at_logarithm(x).cdf
                 densities = weights + a * x + special.xlogy(j, -np.expm1(x))
                 tail = np.logaddexp(tail, special.logsumexp(tails, axis=-1))
                 density = np.logaddexp(density, special.logsumexp(densities, axis=-1))
@@ -106,12 +105,6 @@ class Latorre(_Series):
 
 def _log_rising(x: FloatArray, count: FloatArray) -> FloatArray:
     return floats(special.gammaln(x + count) - special.gammaln(x))
-
-
-def _log_incomplete_beta(a: FloatArray, b: FloatArray, log_x: FloatArray) -> FloatArray:
-    """Where x underflows, the function is its leading power."""
-    leading = a * log_x - np.log(a) - special.betaln(a, b)
-    return np.where(log_x < -600, leading, beta_lower_tail(a, b, np.exp(log_x)).log_p)
 
 
 class GramCharlier(_Series):

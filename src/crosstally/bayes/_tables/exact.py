@@ -76,6 +76,15 @@ class LogOddsRatio(ExactEffect):
         a, b, c, d = cells(log_cells)
         return (a - b) - (c - d)
 
+    def shortest(self, level: float, exponentiated: bool = False) -> tuple[FloatArray, FloatArray]:
+        if level < 0.5:
+            return super().shortest(level, exponentiated)
+        shape, tables, outside = self._flattened(floats(np.log1p(-level)))
+        found = np.empty((len(tables), 2))
+        kernels.shortest(tables, outside, exponentiated, found)
+        _require_convergence(found.max(axis=1), tables, outside)
+        return found[:, 0].reshape(shape), found[:, 1].reshape(shape)
+
     def cumulants(self, order: int) -> list[FloatArray]:
         a, b, c, d = cells(self.alpha)
         found = [np.log(a / b * (d / c)) + self.of_log_cells(_digamma_less_log(self.alpha))]
