@@ -104,12 +104,13 @@ class Posterior(Result):
         """The probability of a value above one bound, below another, or between the two."""
         if above is None and below is None:
             raise InputError("give above=, below= or both")
-        low = self._distribution.values(self._argument("above", -np.inf if above is None else above))
-        high = self._distribution.values(self._argument("below", np.inf if below is None else below))
-        if above is None or below is None:
-            return _plain(high.cdf if above is None else low.sf)
-        if (floats(above) > floats(below)).any():
+        bounds = [self._argument(name, x) for name, x in (("above", above), ("below", below)) if x is not None]
+        if (bounds[0] > bounds[-1]).any():
             raise InputError(f"no value is both above {quote(above)} and below {quote(below)}; exchange the two")
+        low, *others = (self._distribution.values(bound) for bound in bounds)
+        if not others:
+            return _plain(low.cdf if above is None else low.sf)
+        high = others[0]
         return _plain(np.where(low.sf < high.cdf, low.sf - high.sf, high.cdf - low.cdf))
 
     def quantile(self, p: ArrayLike, *, tail: Literal["lower", "upper"] = "lower") -> Values:
@@ -296,6 +297,13 @@ class Posterior(Result):
                 columns[_words(name)] = (formatting.number, values)
             blocks.append(long_grid(self.axes, columns, max_rows))
         return [*blocks, NoteList(self.notes)]
+
+    def _methods(self) -> str:
+        subject, _, how = self.title.partition(", ")
+        return (
+            f"We computed the {subject[:1].lower()}{subject[1:]}{f' ({how})' if how else ''}, with equal-tailed "
+            f"{formatting.confidence(self.level)} credible intervals.\nThe prior was: {self.prior.description}."
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}

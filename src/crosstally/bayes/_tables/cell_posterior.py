@@ -64,6 +64,9 @@ class CellPosterior(Posterior):
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"bayes_factor": to_json(self.bayes_factor)}
 
+    def _methods(self) -> str:
+        return super()._methods() + (bayes_factor_sentence(self.null_model) if self.null_model else "")
+
     def _facts(self) -> list[tuple[str, str]]:
         if self.log_bayes_factor is None or np.ndim(self.log_bayes_factor):
             return super()._facts()
@@ -78,6 +81,12 @@ class CellPosterior(Posterior):
             column = {f"Bayes factor against {self.null_model}": (show_bayes_factor, self.log_bayes_factor)}
             blocks.append(long_grid(self.axes[:depth], column, max_rows))
         return [*blocks, notes]
+
+
+def bayes_factor_sentence(null_model: str) -> str:
+    if null_model == "independence":
+        return "\nThe Bayes factor against independence is Gunel and Dickey's, for the table's sampling scheme."
+    return f"\nThe Bayes factor is against {null_model}."
 
 
 def show_bayes_factor(logarithm: Any) -> formatting.Formatted:

@@ -28,7 +28,7 @@ from crosstally.bayes._tables.model import (
     weighted_covariance,
 )
 
-# Beyond these, a component is a spike or spread over the whole line, and moving it to them changes no tail by 1e-6.
+# For tails, a component beyond these is moved to them: it is already spread over the whole line, or a spike 1e-6 wide.
 _LEAST_ALPHA, _GREATEST_TOTAL = 1e-7, 1e13
 _MOST_EXCHANGEABLE = 1_000_000
 _MOST_SUMMED = 500_000

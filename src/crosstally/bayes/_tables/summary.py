@@ -22,12 +22,13 @@ from crosstally._tables.assembly import refuse_options
 from crosstally.bayes._posterior import Interval, Posterior, show_probability
 from crosstally.bayes._prior import Prior, PriorLike, table_prior
 from crosstally.bayes._tables import effects
-from crosstally.bayes._tables.cell_posterior import CellPosterior, show_bayes_factor
+from crosstally.bayes._tables.cell_posterior import CellPosterior, bayes_factor_sentence, show_bayes_factor
 from crosstally.bayes._tables.exact import EFFECTS
 from crosstally.bayes._tables.table import MEASURE_NAMES
 from crosstally.bayes._tables.table import table as table_posterior
 
-_USUAL = {"uniform": "uniform", "jeffreys": "Jeffreys", "perks": "Perks", "haldane": "Haldane", "minimax": "minimax"}
+# The minimax prior is left out: it grows with the table, and would swamp a rare event.
+_USUAL = {"uniform": "uniform", "jeffreys": "Jeffreys", "perks": "Perks", "haldane": "Haldane"}
 _APPROXIMATION = ("method", "terms")
 
 
@@ -62,6 +63,13 @@ class BayesSummary(Result):
         with np.errstate(over="ignore"):
             factor = None if self.log_bayes_factor is None else np.exp(self.log_bayes_factor)
         return public_fields(self) | {"sensitivity": brief, "bayes_factor": to_json(factor)}
+
+    def _methods(self) -> str:
+        priors = formatting.listing([_USUAL[name] for name in self.sensitivity], quoted=False)
+        evidence = bayes_factor_sentence(self.null_model) if self.null_model else ""
+        if evidence and self.bayes_factor_prior is not self.posterior.prior:
+            evidence += "\nIt uses the uniform prior."
+        return f"{Posterior._methods(self.posterior)}\nWe repeated this under the {priors} priors.{evidence}"
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         """The chosen posterior's rows, then those under the other priors."""
@@ -148,7 +156,7 @@ def bayes_summary(
     if isinstance(posterior, CellPosterior):
         plain["given"] = posterior.given
     with without_warnings():
-        usual = [name for name in _USUAL if _is_proper(found, name, measure)]
+        usual = [name for name in _USUAL if name != "haldane" or _is_full(found, measure)]
         sensitivity = {name: _posterior(found, Prior.dirichlet(name), measure, plain) for name in usual}
         evidence = _evidence(found, posterior, options)
     return BayesSummary(
@@ -174,13 +182,10 @@ def _posterior(table: Table, prior: Prior, measure: str, options: dict[str, Any]
     return function(table, prior=prior, **options)
 
 
-def _is_proper(table: Table, name: str, measure: str) -> bool:
-    if name == "haldane":
-        # Kappa completes the raters' levels with empty rows and columns.
-        completed = measure == "kappa" and set(table.levels[-2]) != set(table.levels[-1])
-        return bool(table.counts.all()) and not completed
-    cell_axes = tuple(range(-min(len(table.dims) - len(table.by), 2), 0))
-    return name != "minimax" or bool(table.counts.any(axis=cell_axes).all())
+def _is_full(table: Table, measure: str) -> bool:
+    """Whether no cell is empty. Kappa completes the raters' levels with empty rows and columns."""
+    completed = measure == "kappa" and set(table.levels[-2]) != set(table.levels[-1])
+    return bool(table.counts.all()) and not completed
 
 
 def _evidence(table: Table, posterior: Posterior, options: dict[str, Any]) -> CellPosterior:
