@@ -26,6 +26,7 @@ TABLES = [
     {name: ct.crosstab(data, *variables, by=by, design=design) for name, (data, design) in SURVEYS.items()}
     for variables, by in SHAPES
 ]
+DRAWS = 199
 INFERENCE = {"se", "log_se", "lower", "upper", "pvalue", "adjusted", "sd"}
 SECOND_ARGUMENT = {
     "loglinear": lambda table: "independence",
@@ -56,8 +57,11 @@ def choices(annotation):
 
 def options_of(function):
     yield {}
-    for name, parameter in inspect.signature(function).parameters.items():
-        yield from ({name: value} for value in choices(parameter.annotation) if value != parameter.default)
+    parameters = inspect.signature(function).parameters
+    for name, parameter in parameters.items():
+        for value in choices(parameter.annotation):
+            if value != parameter.default:
+                yield {name: value} | ({"draws": DRAWS} if value == "bootstrap" and "draws" in parameters else {})
 
 
 def required(function):
@@ -77,7 +81,7 @@ def assert_design_based(results, *, totals=False):
     base, heavier, unclustered = (dict(inference(results[name].to_dict())) for name in SURVEYS)
     for path, values in base.items():
         np.testing.assert_allclose(heavier[path], values * (64 if totals else 1), rtol=1e-6, atol=1e-9, err_msg=path)
-        telling = np.isfinite(values) & ~np.isin(np.abs(values).round(9), (0, 1, 1 / 2000))
+        telling = np.isfinite(values) & ~np.isin(np.abs(values).round(9), (0, 1, 1 / 2000, 1 / (DRAWS + 1)))
         if telling.any() and path in unclustered:
             assert not np.allclose(values, unclustered[path], rtol=1e-7, atol=0, equal_nan=True), path
     return bool(base)
@@ -109,7 +113,7 @@ FITS = {
 
 
 @pytest.mark.parametrize("model", FITS)
-def test_so_is_it_by_a_fit_and_each_of_its_methods(model):
+def test_a_fit_and_each_of_its_methods_honour_the_design(model):
     fits = {name: FITS[model](*survey) for name, survey in SURVEYS.items()}
     assert assert_design_based(fits)
     for name, method in inspect.getmembers(type(fits["clusters"]), inspect.isfunction):
@@ -121,6 +125,11 @@ def test_so_is_it_by_a_fit_and_each_of_its_methods(model):
             continue
         if hasattr(results["clusters"], "notes"):
             assert_design_based(results, totals=name == "total")
+
+
+def test_a_scan_honours_the_design():
+    scans = {name: ct.scan(data, "y", columns=["a", "g"], design=design) for name, (data, design) in SURVEYS.items()}
+    assert assert_design_based(scans)
 
 
 def test_the_walk_would_catch_either_fault():
