@@ -1,5 +1,7 @@
 import zipfile
+from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -67,3 +69,25 @@ def test_bad_options(analyze, options, message):
     run = analyze(options)
     assert run.status == 2
     assert message in " ".join(run.err.split())
+
+
+def test_weights_in_a_fixed_width_file_with_implied_decimals(analyze):
+    cents = np.round(100 * np.array([DATA["w"], *WEIGHTS.values()])).astype(int).T
+    lines = [f"{key:06}" + "".join(f"{value:7}" for value in row) for key, row in zip(DATA["id"], cents, strict=True)]
+    Path("bsw.txt").write_text("\n".join(lines[::-1]) + "\n")
+    Path("bsw.sas").write_text("INPUT\n@1 ID $6.\n@7 FWGT 7.2\n@14 (BW1-BW40) (40* 7.2)\n;\n")
+    found = analyze(f"{REPLICATES} bootstrap --replicate-file bsw.txt --replicate-layout bsw.sas --on id --format json")
+    expected = analyze(f"{REPLICATES} bootstrap --format json")
+    assert found.json["headline"]["pvalue"] == pytest.approx(expected.json["headline"]["pvalue"], rel=1e-3)
+    assert "weights-differ" not in found.out
+
+
+def test_whole_and_negative_weights_in_a_file_of_two_parts(cli, tmp_path):
+    weights = {f"pwgtp{k + 1}": column.astype(int) - 5 for k, column in enumerate(WEIGHTS.values())}
+    frame = pl.DataFrame({"a": DATA["a"], "b": DATA["b"], "PWGTP": DATA["w"].astype(int), **weights})
+    frame[:100].write_csv(tmp_path / "pusa.csv")
+    frame[100:].write_csv(tmp_path / "pusb.csv")
+    options = ["--weight", "PWGTP", "--replicates", "PWGTP", "--replicate-kind", "sdr", "--format", "json"]
+    found = cli("analyze", tmp_path / "pus*.csv", "a", "b", *options).json["headline"]
+    table = ct.crosstab(frame, "a", "b", design=ct.ReplicateDesign("PWGTP", replicates=list(weights), kind="sdr"))
+    assert found["pvalue"] == pytest.approx(ct.independence_test(table).pvalue)
