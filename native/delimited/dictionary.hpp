@@ -39,7 +39,13 @@ private:
     static std::uint64_t key_of(std::string_view text) {
         std::uint64_t key = 1;
         if (text.size() < 8) {
-            for (const char byte : text) key = key << 8 | static_cast<unsigned char>(byte);
+            std::size_t at = 0;
+            if (text.size() >= 4) {
+                std::uint32_t first;
+                std::memcpy(&first, text.data(), at = 4);
+                key = key << 32 | first;
+            }
+            for (; at < text.size(); ++at) key = key << 8 | static_cast<unsigned char>(text[at]);
             return key;
         }
         const auto mix = [&](std::size_t at) {

@@ -1,6 +1,7 @@
 #include "splitter.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <limits>
 #include <utility>
 
@@ -62,6 +63,26 @@ inline const char* Splitter::after(const Row& row, const char* end) {
     return at + (*row.end == '\r' && at < end && *at == '\n');
 }
 
+// Eight bytes at a time where the compiler can count zero bits, so that a field's length costs no branch.
+inline const char* Splitter::field_end(const char* at, [[maybe_unused]] const char* end) const {
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+    constexpr std::uint64_t ones = 0x0101010101010101ULL;
+    for (; end - at >= 8; at += 8) {
+        std::uint64_t word;
+        std::memcpy(&word, at, 8);
+        const auto equal_to = [word](char byte) {
+            const std::uint64_t difference = word ^ ones * static_cast<unsigned char>(byte);
+            return (difference - ones) & ~difference;
+        };
+        // A borrow can flag a byte wrongly, but only above one that is rightly flagged.
+        const std::uint64_t flags = (equal_to(layout_.delimiter) | equal_to('\n') | equal_to('\r')) & ones << 7;
+        if (flags) return at + __builtin_ctzll(flags) / 8;
+    }
+#endif
+    while (!ends_field_[byte_at(at)]) ++at;
+    return at;
+}
+
 // The line end that closes the text stops every unquoted scan, so those need no test of `end`.
 inline Splitter::Row Splitter::find_fields(const char* at, const char* end) {
     Row row;
@@ -78,7 +99,7 @@ inline Splitter::Row Splitter::find_fields(const char* at, const char* end) {
             filled |= at - first > 2;
             while (!ends_field_[byte_at(at)]) ++at;
         } else {
-            while (!ends_field_[byte_at(at)]) ++at;
+            at = field_end(at, end);
             filled |= at != first;
         }
         found[std::min(count++, width)] = std::string_view(first, at - first);

@@ -65,6 +65,7 @@ private:
     };
 
     Row find_fields(const char* at, const char* end);
+    const char* field_end(const char* at, const char* end) const;
     const char* close_quote(const char* at, const char* end, Row& row);
     const char* after(const Row& row, const char* end);
     std::string_view unquoted(std::string_view field);

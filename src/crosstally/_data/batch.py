@@ -30,6 +30,9 @@ class Coded:
     @classmethod
     def of_array(cls, values: NDArray[Any]) -> "Coded":
         if values.dtype.kind in "iu" and values.size:
+            # One pass bounds small codes from both sides, since a negative one has its highest bit set.
+            if 0 <= (bits := int(np.bitwise_or.reduce(values))) < 64:
+                return cls(values, range(bits + 1))
             least, most = int(values.min()), int(values.max())
             if most - least < 1024 and most < 2**63:
                 return cls(values if least == 0 else values.astype(np.int64) - least, range(least, most + 1))
@@ -113,12 +116,14 @@ def collapse(batch: Batch) -> Batch:
 
 def _cell_index(batch: Batch) -> tuple[NDArray[np.intp], int, bool]:
     """Each row's cell, the number of cells, and whether they were renumbered to leave out the empty ones."""
-    index, cells, packed = np.zeros(batch.length, dtype=np.intp), 1, False
+    index, cells, packed = np.zeros(0 if batch.keys else batch.length, dtype=np.intp), 1, False
     for key in batch.keys:
         size = max(len(key.values), 1)
-        if cells > 1:
+        if cells == 1:
+            index = key.codes.astype(np.intp)
+        else:
             index *= size
-        np.add(index, key.codes, out=index, casting="unsafe")
+            np.add(index, key.codes, out=index, casting="unsafe")
         cells *= size
         if cells > max(_DENSE_CELLS, batch.length):
             distinct, index = np.unique(index, return_inverse=True)

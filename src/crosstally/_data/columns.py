@@ -7,6 +7,7 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, quote
@@ -102,7 +103,9 @@ def arrow_variable(name: str, dtype: Any) -> Variable:
 
 
 def _one_chunk(column: Any) -> Any:
-    return column.combine_chunks() if hasattr(column, "combine_chunks") else column
+    if not hasattr(column, "chunks"):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _not_values(name: str, dtype: object) -> InputError:
@@ -156,15 +159,33 @@ def _encode_polars(series: Any) -> Coded:
 
 
 def _encode_arrow(column: Any) -> Coded:
-    import pyarrow as pa
+    from pyarrow import types
 
-    if pa.types.is_floating(column.type):
-        return Coded.of_array(column.to_numpy(zero_copy_only=False))
     if text := encode_text(column):
         return text
-    encoded = _one_chunk(column.dictionary_encode())
+    column = _one_chunk(column)
+    if types.is_floating(column.type):
+        return Coded.of_array(_arrow_numbers(column, np.nan))
+    if types.is_integer(column.type) and not column.null_count:
+        return Coded.of_array(_arrow_numbers(column, 0))
+    encoded = column if types.is_dictionary(column.type) else column.dictionary_encode()
     values = encoded.dictionary.to_pylist()
-    return Coded(encoded.indices.cast(pa.int32()).fill_null(len(values)).to_numpy(), [*values, None])
+    indices = encoded.indices.cast("int32") if encoded.null_count else encoded.indices
+    return Coded(_arrow_numbers(indices, len(values)), [*values, None])
+
+
+def _arrow_numbers(array: Any, for_null: float) -> NDArray[Any]:
+    """A view of an array of plain numbers. PyArrow's own `to_numpy` imports pandas, which takes half a second."""
+    dtype = np.dtype({"double": "f8", "float": "f4", "halffloat": "f2"}.get(str(array.type), str(array.type)))
+    if not len(array):
+        return np.empty(0, dtype)
+    validity, data = array.buffers()
+    end = array.offset + len(array)
+    values = np.frombuffer(data, dtype, end)[array.offset :]
+    if not array.null_count:
+        return values
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")[array.offset :]
+    return np.where(valid, values, for_null)
 
 
 def as_numbers(column: Any, variable: Variable) -> FloatArray:
@@ -176,7 +197,9 @@ def as_numbers(column: Any, variable: Variable) -> FloatArray:
             return floats(column.to_numpy(dtype=np.float64, na_value=np.nan))
         if _library(column) == "polars":
             return floats((column.cast(float) if column.dtype.is_decimal() else column).to_numpy())
-        return floats(column.cast("float64", safe=False).to_numpy(zero_copy_only=False))
+        return _arrow_numbers(
+            _one_chunk(column if column.type == "double" else column.cast("float64", safe=False)), np.nan
+        )
     return decode_numbers(encode(column, variable), variable)
 
 

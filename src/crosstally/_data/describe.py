@@ -8,11 +8,12 @@ from typing import Any
 from crosstally._core.arguments import check_whole
 from crosstally._core.document import Block, Facts, Grid, Heading, NoteList, Paragraph
 from crosstally._core.formatting import count, label, listing, number, plural
-from crosstally._core.notes import distinct, note
+from crosstally._core.notes import distinct
 from crosstally._core.result import Result
 from crosstally._data.column_summary import ColumnSummary, summarize_columns
 from crosstally._data.dataset import Data, as_dataset
 from crosstally._data.examples import example_credit
+from crosstally._data.notes import note
 from crosstally._data.roles import Roles, find_replicates, find_roles
 
 _LEVELS_WIDTH = 56

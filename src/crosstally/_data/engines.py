@@ -9,10 +9,10 @@ import numpy as np
 
 from crosstally._core.errors import CrosstallyError, InputError
 from crosstally._core.formatting import plural, quote
-from crosstally._core.notes import note
 from crosstally._data import limits
 from crosstally._data.batch import Batch, Coded, collapse
 from crosstally._data.columns import as_numbers, decode_numbers, encode, polars_variable
+from crosstally._data.notes import note
 from crosstally._data.source import Key, Source
 from crosstally._data.variable import Variable
 from crosstally._numerics.arrays import floats

@@ -11,13 +11,14 @@ from crosstally._core.axis import Axis
 from crosstally._core.counts import check_size, checked_counts
 from crosstally._core.errors import InputError, LimitError
 from crosstally._core.formatting import listing, plural, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._core.table import Table
 from crosstally._data.batch import Coded
 from crosstally._data.dataset import is_file
 from crosstally._data.grid_cells import DASHES, EXCLUDED, is_count, split_aligned, without_share
 from crosstally._data.grid_layout import Layout, Line, find_layout
 from crosstally._data.grid_totals import drop_totals
+from crosstally._data.notes import note
 from crosstally._data.numbers import Decimal, decimal_marks, parse_number
 from crosstally._data.readers.dialect import find_dialect
 from crosstally._data.readers.files import File, locate

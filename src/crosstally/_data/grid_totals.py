@@ -7,8 +7,9 @@ import numpy as np
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import count, listing, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._data.grid_layout import Layout
+from crosstally._data.notes import note
 from crosstally._data.readers.furniture import is_total, may_be_an_answer
 from crosstally._numerics.arrays import FloatArray
 

@@ -15,8 +15,9 @@ import numpy as np
 from crosstally._core.axis import Axis, Level
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._data.batch import Codes
+from crosstally._data.notes import note
 from crosstally._data.numbers import is_missing_word, parse_number, plain
 from crosstally._data.spellings import fold, tidy, unify
 from crosstally._data.variable import Variable

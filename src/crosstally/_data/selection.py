@@ -9,10 +9,11 @@ from crosstally._core.axis import Axis, Level
 from crosstally._core.counts import MAX_COUNT, checked_counts
 from crosstally._core.errors import InputError, LimitError
 from crosstally._core.formatting import count, listing, plural, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._data.batch import Batch, Coded, Codes
 from crosstally._data.columns import decode_numbers
 from crosstally._data.levels import Reading, merge_levels, read_classes, read_ids, read_levels, same_value
+from crosstally._data.notes import note
 from crosstally._data.numbers import parse_number
 from crosstally._data.rows import Factor
 from crosstally._data.source import Key, too_many_levels

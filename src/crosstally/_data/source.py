@@ -126,10 +126,12 @@ class Source(ABC):
     def groups(self, keys: Sequence[Key], sums: Sequence[Variable]) -> Batch:
         """The size and the sums of each combination of the keys. Memory grows with the groups, not with the rows."""
         kept: list[Batch] = []
+        added = 0
         for batch in self.batches(keys, sums):
             kept.append(collapse(batch))
-            if sum(each.length for each in kept[1:]) > kept[0].length + 2**20 // (1 + len(sums)):
-                kept = [collapse(stack(kept))]
+            added += kept[-1].length
+            if added > kept[0].length + 2**20 // (1 + len(sums)):
+                kept, added = [collapse(stack(kept))], 0
                 self.check_groups(kept[0].length, keys)
         return kept[0] if len(kept) == 1 else collapse(stack(kept))
 

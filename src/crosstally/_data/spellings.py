@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from crosstally._core.formatting import listing, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
+from crosstally._data.notes import note
 
 _UNSEEN = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 # One letter, or a genotype such as AaBb, where the case is the meaning.

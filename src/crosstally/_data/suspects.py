@@ -6,7 +6,8 @@ from numbers import Real
 
 from crosstally._core.axis import Axis, Level
 from crosstally._core.formatting import listing, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
+from crosstally._data.notes import note
 from crosstally._data.numbers import is_missing_word, parse_number
 
 _NON_RESPONSE_CODE = re.compile(r"9*[6-9]|7{2,}|8{2,}")

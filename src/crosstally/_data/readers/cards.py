@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from crosstally._core.formatting import listing, plural
-from crosstally._core.notes import note
+from crosstally._data.notes import note
 from crosstally._data.readers.card import Card
 from crosstally._data.readers.files import File, locate, matching_members, zip_members
 from crosstally._data.readers.options import PathLike

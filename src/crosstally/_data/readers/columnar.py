@@ -15,7 +15,7 @@ from crosstally._data.source import Source
 from crosstally._data.variable import Variable
 from crosstally._numerics.arrays import FloatArray
 
-_BATCH_ROWS = 2**17
+_BATCH_ROWS = 2**16
 _MANY_COLUMNS = 16
 
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import plural
-from crosstally._core.notes import note
 from crosstally._data import limits
 from crosstally._data.batch import Batch
+from crosstally._data.notes import note
 from crosstally._data.numbers import looks_numeric
 from crosstally._data.readers import furniture
 from crosstally._data.readers.decoder import Decoder

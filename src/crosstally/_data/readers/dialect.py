@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from crosstally._core.formatting import listing
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._data import limits
+from crosstally._data.notes import note
 from crosstally._data.numbers import Decimal, decimal_marks
 from crosstally._data.readers.furniture import Row, filled, usual_width
 from crosstally._data.readers.options import DELIMITER_NAMES, ReadOptions

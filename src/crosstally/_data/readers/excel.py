@@ -10,10 +10,11 @@ import polars as pl
 from crosstally._core.arguments import unknown
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, plural, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
 from crosstally._data import limits
 from crosstally._data.batch import Batch
 from crosstally._data.columns import as_numbers, encode
+from crosstally._data.notes import note
 from crosstally._data.numbers import looks_numeric
 from crosstally._data.readers import furniture
 from crosstally._data.readers.dialect import Decimals, decimal_comma_note

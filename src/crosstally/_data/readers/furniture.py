@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from crosstally._core.formatting import plural, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note
+from crosstally._data.notes import note
 from crosstally._data.numbers import is_missing_word, parse_number
 from crosstally._data.spellings import fold, tidy
 

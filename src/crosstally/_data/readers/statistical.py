@@ -11,9 +11,9 @@ import numpy as np
 import pyreadstat
 
 from crosstally._core.errors import InputError
-from crosstally._core.notes import note
 from crosstally._data.batch import Batch, Coded
 from crosstally._data.columns import decode_numbers
+from crosstally._data.notes import note
 from crosstally._data.numbers import plain
 from crosstally._data.readers.card import Card
 from crosstally._data.readers.cards import find_cards, read_cards

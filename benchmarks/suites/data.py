@@ -1,0 +1,75 @@
+"""Cross-tabulating rows: in memory, and from large files."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+
+import crosstally as ct
+from benchmarks import workloads
+from benchmarks.harness import Target, check_agreement, cpu_time, run_python
+
+ALLOWANCE = 1 / 1.3
+FILE_PARTS = 10
+
+
+def _frames():
+    a, b = workloads.crosstab()
+    integers = pl.DataFrame({"a": a, "b": b})
+    texts = integers.select(("level_" + pl.col(name).cast(pl.String)).alias(name) for name in "ab")
+    return {"integers": integers, "strings": texts, "categories": texts.cast(pl.Categorical)}
+
+
+def _own_group_by(frame):
+    if isinstance(frame, pd.DataFrame):
+        return frame.groupby(["a", "b"], observed=True).size().to_numpy()
+    if isinstance(frame, pa.Table):
+        return frame.group_by(["a", "b"]).aggregate([([], "count_all")])["count_all"].to_numpy()
+    return frame.group_by("a", "b").len()["len"].to_numpy()
+
+
+def in_memory():
+    for kind, polars in _frames().items():
+        pandas = polars.to_pandas()
+        for library, frame in {"Polars": polars, "pandas": pandas, "PyArrow": pa.table(pandas)}.items():
+            task = f"Cross-table of 10 million rows, {library}, {kind}"
+            ours, table = cpu_time(lambda frame=frame: ct.crosstab(frame, "a", "b"))
+            peer, sizes = cpu_time(lambda frame=frame: _own_group_by(frame))
+            check_agreement(task, np.sort(table.counts, axis=None), np.sort(sizes), 0)
+            yield Target(task, ours, "its own group-by", peer, ALLOWANCE)
+
+
+def _write(frame, path):
+    if path.suffix == ".csv":
+        with path.open("wb") as file:
+            for part in range(FILE_PARTS):
+                frame.write_csv(file, include_header=not part)
+    else:
+        pl.concat([frame.lazy()] * FILE_PARTS).sink_parquet(path)
+
+
+def from_files():
+    frames = _frames()
+    for kind in ("integers", "strings"):
+        for suffix in ("csv", "parquet"):
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, f"rows.{suffix}")
+                _write(frames[kind], path)
+                ours = run_python(
+                    f"import crosstally as ct; print(sorted(ct.crosstab({str(path)!r}, 'a', 'b').counts.ravel().tolist()))"
+                )
+                query = f"pl.scan_{suffix}({str(path)!r}).group_by('a', 'b').len().collect(engine='streaming')"
+                peer = run_python(f"import polars as pl; print(sorted({query}['len']))")
+            task = f"Cross-table of 100 million rows, {suffix} file, {kind}"
+            check_agreement(task, json.loads(ours.output), json.loads(peer.output), 0)
+            yield Target(task, ours.seconds, "Polars, streaming", peer.seconds, ALLOWANCE)
+            yield Target(f"{task}: memory", ours.megabytes, "limit", 1000, unit="MB")
+
+
+def run():
+    yield from in_memory()
+    yield from from_files()
