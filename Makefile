@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/*/*)
 
-.PHONY: demo test bench clean
+.PHONY: demo test test-system bench clean
 
 demo: $(VENV)/.dev
 	$(BIN)/crosstally analyze example:titanic sex survived
@@ -14,6 +14,10 @@ test: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m pytest -q
+
+# The tests that need system packages: Java for Spark, and Chromium.
+test-system: $(VENV)/.spark
+	$(BIN)/python -m pytest -q -m system
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -26,6 +30,10 @@ $(BIN)/python:
 
 $(VENV)/.dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.spark: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet --editable ".[dev,spark]"
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.dev

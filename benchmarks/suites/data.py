@@ -59,9 +59,8 @@ def from_files():
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"rows.{suffix}")
                 _write(frames[kind], path)
-                ours = run_python(
-                    f"import crosstally as ct; print(sorted(ct.crosstab({str(path)!r}, 'a', 'b').counts.ravel().tolist()))"
-                )
+                counts = f"ct.crosstab({str(path)!r}, 'a', 'b').counts"
+                ours = run_python(f"import crosstally as ct; print(sorted({counts}.ravel().tolist()))")
                 query = f"pl.scan_{suffix}({str(path)!r}).group_by('a', 'b').len().collect(engine='streaming')"
                 peer = run_python(f"import polars as pl; print(sorted({query}['len']))")
             task = f"Cross-table of 100 million rows, {suffix} file, {kind}"

@@ -17,6 +17,7 @@ from crosstally._core.notes import Note, distinct
 from crosstally._data.batch import Batch
 from crosstally._data.columns import ColumnSource
 from crosstally._data.limits import MAX_LEVELS
+from crosstally._data.notes import collected_note
 from crosstally._data.rows import Rows
 from crosstally._data.selection import Selection
 from crosstally._data.source import Key, Source
@@ -159,6 +160,8 @@ class Dataset:
         found_ids = {variable.name: selection.identifier(variable, next(columns)[1]) for variable in identifiers}
         found_signs = {name: floats([-1, 0, 1, np.nan])[next(columns)[1].codes] for name in signed}
         tests = [(condition, *next(columns)) for condition, _ in conditions]
+        if self.is_lazy and not grouped:
+            selection.notes.append(collected_note(batch.length))
         if count is not None:
             selection.apply_counts(keys[-1].variable, batch.keys[-1])
         if tests:

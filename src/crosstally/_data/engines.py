@@ -8,11 +8,10 @@ import narwhals as nw
 import numpy as np
 
 from crosstally._core.errors import CrosstallyError, InputError
-from crosstally._core.formatting import plural, quote
+from crosstally._core.formatting import quote
 from crosstally._data import limits
 from crosstally._data.batch import Batch, Coded, collapse
 from crosstally._data.columns import as_numbers, decode_numbers, encode, polars_variable
-from crosstally._data.notes import note
 from crosstally._data.source import Key, Source
 from crosstally._data.variable import Variable
 from crosstally._numerics.arrays import floats
@@ -30,6 +29,10 @@ class EngineSource(Source):
             self._is_polars = self._frame.implementation.is_polars()
             self._schema = (self._frame.to_native() if self._is_polars else self._frame).collect_schema()
         super().__init__(name, self._schema)
+        self._given = self._frame
+        if self._frame.implementation.is_spark_like():
+            # To Spark a name with a dot is a path into a structure, and narwhals does not quote it.
+            self._frame = nw.from_native(self._frame.to_native().toDF(*(f"x{k}" for k in range(len(self.columns)))))
 
     @contextmanager
     def _engine_errors(self) -> Iterator[None]:
@@ -52,10 +55,10 @@ class EngineSource(Source):
         return Variable(name, "number" if dtype.is_numeric() else "other")
 
     def head(self, rows: int) -> Source:
-        return EngineSource(self._frame.head(rows), self.name)
+        return EngineSource(self._given.head(rows), self.name)
 
     def _column(self, name: str) -> nw.Expr:
-        # By position, since a name is a pattern to Polars if it looks like one, and a path to Spark if it has a dot.
+        # By position, since a name is a pattern to Polars if it looks like one.
         return nw.nth(self.columns.index(name))
 
     def _collect(self, frame: nw.LazyFrame[Any]) -> Any:
@@ -76,9 +79,6 @@ class EngineSource(Source):
             return
         aliases = {name: f"c{k}" for k, name in enumerate(names)}
         frame = self._collect(self._frame.select(self._column(name).alias(aliases[name]) for name in names))
-        if self.is_lazy:
-            message = f"{plural(len(frame), 'row')} of {plural(len(names), 'column')} had to be collected into memory"
-            self.remark(note("rows-collected", message, "info", count=len(frame)))
         yield Batch(
             len(frame),
             [encode(frame[aliases[key.name]], key) for key in keys],

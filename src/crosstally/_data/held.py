@@ -7,6 +7,7 @@ import numpy as np
 
 from crosstally._data.batch import Batch, Coded, collapse, stack
 from crosstally._data.columns import decode_numbers
+from crosstally._data.notes import collected_note
 from crosstally._data.source import Key, Source
 from crosstally._data.variable import Variable
 from crosstally._native.codes import count_cells
@@ -44,6 +45,8 @@ class HeldSource(Source):
             for variable in optional:
                 self._load([variable], [], [], most_values)
         self._load([] if source.in_memory else optional, keys, numbers, most_values)
+        if source.is_lazy:
+            self.notes = [*source.notes, collected_note(self._length)]
 
     def _load(
         self, optional: Sequence[Variable], keys: Sequence[Variable], numbers: Sequence[Variable], most_values: int = 0

@@ -8,3 +8,8 @@ from crosstally._core.notes import Note, Severity
 def note(code: str, clause: str, severity: Severity = "caution", *, count: int | None = None) -> Note:
     """A note whose message is a clause made a sentence. The clause may begin with a file's name or with a word."""
     return notes.note(code, f"{sentence(clause)}.", severity, count=count)
+
+
+def collected_note(rows: int) -> Note:
+    clause = f"this needs single rows, so all {rows:,} were collected from the frame's engine"
+    return note("rows-collected", clause, "info", count=rows)
