@@ -242,3 +242,26 @@ def test_to_frame():
     frame = ct.example("titanic").to_frame()
     assert frame.shape == (2201, 4)
     assert ct.read(ROWS).to_frame().to_dict(as_series=False) == ROWS
+
+
+def test_single_precision_meets_its_own_limits():
+    frame = pl.DataFrame({"bmi": np.float32([24.8, 24.9, 30.1])})
+    for data in (frame, frame.lazy(), frame.to_pandas(), frame.to_arrow(), duckdb.from_arrow(frame.to_arrow())):
+        assert ct.crosstab(data, "bmi", where=["bmi>=24.9", "bmi<=30.1"]).levels == ((24.9, 30.1),)
+        assert ct.crosstab(ct.read(data, cut={"bmi": [24.9]}), "bmi").counts.tolist() == [1, 2]
+
+
+def test_pandas_intervals_indexes_and_numbered_columns():
+    frame = pd.DataFrame({0: pd.cut([1, 5, 9], [0, 4, 10])}, pd.Index(["u", "v", "v"], name="key"))
+    table = ct.crosstab(frame, "key", 0)
+    assert (table.to_dict()["levels"][1], table.counts.tolist()) == (["(0, 4]", "(4, 10]"], [[1, 0], [0, 2]])
+
+
+def test_slices_and_chunks_of_arrow_with_nulls():
+    columns = {"a": [9, None, 1, 2, None, 1], "b": [*"zzxy", None, "x"], "w": [9, 1, None, 2, 3, 4]}
+    whole = pa.table(columns)
+    whole = whole.set_column(1, "b", whole["b"].dictionary_encode())
+    for data in (whole.slice(1), pa.concat_tables([whole.slice(1, 2), whole.slice(3)])):
+        rows = as_dataset(data).rows(["a", "b"], numbers=["w"], missing="level")
+        assert [rows.factors[name].codes.tolist() for name in "ab"] == [[2, 0, 1, 2, 0], [2, 0, 1, 3, 0]]
+        np.testing.assert_array_equal(rows.numbers["w"], [1, np.nan, 2, 3, 4])

@@ -8,8 +8,9 @@ import zipfile
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crosstally as ct
@@ -112,7 +113,7 @@ def test_standard_input_and_open_files(monkeypatch):
 def test_parts(write, tmp_path):
     write(text(rows=ROWS[:3]), "part1.csv")
     write(text(";", rows=[row[::-1] for row in ROWS[3:]], header=["N", "SMOKER", "RÉGION"]), "part2.csv")
-    assert "stacked 2 files" in said(assert_clean(tmp_path / "part*.csv"))
+    assert "Stacked 2 files" in said(assert_clean(tmp_path / "part*.csv"))
     assert_clean([tmp_path / "part1.csv", tmp_path / "part2.csv"])
     assert as_dataset(tmp_path / "part*.csv").rows([], numbers=["n"]).numbers["n"].tolist() == [row[2] for row in ROWS]
     write("région,smoker\nLaval,no\n", "part3.csv")
@@ -189,11 +190,12 @@ def test_rows_that_only_look_like_notes_are_data(write):
         (CLEAN[:-8], "line 8 .* cut short"),
         (CLEAN + '"Montréal, î', "line 9 .* never properly closed"),
         (CLEAN.replace("Québec,no,7", '"Québec,no,7'), "line 3 .* never properly closed"),
-        ('a,"two\nlines",c\n' + "1,2,3\n" * 3 + "1,2,3,4\n", "no column"),
         (CLEAN.replace("smoker,n", "n,n"), 'more than one column named "n"'),
         (CLEAN.replace(",12\n", ",twelve\n"), '"n" must be numbers, but has "twelve"'),
         (with_counts(lambda n: f"{n:,}", ";"), "decimals or thousands"),
         (text(";").replace("1200", "1.000"), "decimals or thousands"),
+        (CLEAN.replace("1200", "1.000"), "decimals or thousands"),
+        (CLEAN.encode().replace("île".encode(), "île".encode() + b"\xff", 1), "line 4 .* stray byte"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (zipped(a_csv=CLEAN)[:-30], "damaged or cut short"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
@@ -268,3 +270,46 @@ def test_many_long_keys_and_many_sums(write):
     )
     first = np.array(keys) == found.axis.levels[found.codes[0]]
     np.testing.assert_allclose([groups.numbers[name][0] for name in names], weights[first].sum(axis=0))
+
+
+def test_a_last_value_that_may_be_cut_gets_a_caution(write):
+    assert "possibly-truncated" in said(ct.crosstab(write("a,b\n1,yes\n2,no\n1,ye"), "b"))
+    for whole in ("a,b\n1,yes\n2,no\n1,yes", "a,b\n1,yes\n2,no\n1,ye\n"):
+        assert not ct.crosstab(write(whole), "b").notes
+
+
+def test_words_among_numbers_are_named(write):
+    rows = as_dataset(write("a,x\nu,1.5\nv,n/a\n")).rows([], numbers=["x"])
+    assert '"n/a" counted as missing' in said(rows)
+
+
+NAMES = ["sex", "# of visits", "Age, years", "Q1: smokes?", "2019", "Note", "Total", "a;b", "Smoker:", "#"]
+VALUES = [
+    ["yes", "no"],
+    [0, 1, 2],
+    ["a, b", "c; d", "it's", "x|y"],
+    [0.5, 1.25],
+    ["Not at all", "A great deal"],
+    ["#1", "*"],
+]
+
+
+@settings(max_examples=80)
+@given(
+    st.data(),
+    st.lists(st.sampled_from(NAMES), min_size=1, max_size=4, unique=True),
+    st.sampled_from(",;\t"),
+    st.booleans(),
+)
+def test_no_guess_disturbs_a_file_that_pandas_wrote(data, names, delimiter, index):
+    size = data.draw(st.integers(2, 12))
+    pools = [st.sampled_from(data.draw(st.sampled_from(VALUES)) + [None] * bool(k)) for k in range(len(names))]
+    columns = {
+        name: data.draw(st.lists(pool, min_size=size, max_size=size)) for name, pool in zip(names, pools, strict=True)
+    }
+    # With one column there is no delimiter to find.
+    given_delimiter = delimiter if len(names) + index == 1 else None
+    written = pd.DataFrame(columns).to_csv(sep=delimiter, index=index)
+    found = ct.crosstab(ct.read(io.StringIO(written), delimiter=given_delimiter), *names, missing="level")
+    expected = ct.crosstab(columns, *names, missing="level")
+    assert (found.levels, found.counts.tolist()) == (expected.levels, expected.counts.tolist()), written

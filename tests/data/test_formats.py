@@ -248,3 +248,28 @@ def test_sas_with_its_formats(write):
 def test_an_option_that_has_no_effect_is_refused(spss):
     with pytest.raises(ct.CrosstallyError, match="sheet= does not apply"):
         ct.read(spss, sheet=1)
+
+
+def test_a_folder_of_parquet_parts(tmp_path):
+    FRAME[:3].to_parquet(tmp_path / "part-0.parquet")
+    FRAME[3:].to_parquet(tmp_path / "part-1.parquet")
+    (tmp_path / "_SUCCESS").touch()
+    assert_clean(tmp_path)
+
+
+def test_thousands_typed_as_text_in_a_sheet(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[["a", "n"], ["x", "2.000"], ["y", 7]])
+    with pytest.raises(ct.CrosstallyError, match="decimals or thousands"):
+        ct.crosstab(path, "a", count="n")
+    assert ct.crosstab(ct.read(path, decimal=","), "a", count="n").n == 2007
+
+
+def test_a_stray_value_in_a_far_corner_is_refused_but_a_format_is_not(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", data=[HEADER, *ROWS]))
+    book.active["XFD1000000"].number_format = "0.0"
+    book.save(tmp_path / "a.xlsx")
+    assert_clean(tmp_path / "a.xlsx")
+    book.active["XFD1000000"] = 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(ct.CrosstallyError, match="stray value near XFD1000000"):
+        ct.read(tmp_path / "a.xlsx")

@@ -79,7 +79,7 @@ def column_variable(name: str, column: Any) -> Variable:
         values = [value for value in encode(column, Variable(name)).values if value is not None]
         if values and all(isinstance(value, Number) and not isinstance(value, bool) for value in values):
             kind = "number"
-    return Variable(name, kind)
+    return Variable(name, kind, single=str(column.dtype).lower() in ("float32", "float[pyarrow]"))
 
 
 def polars_variable(name: str, dtype: Any) -> Variable:
@@ -90,7 +90,8 @@ def polars_variable(name: str, dtype: Any) -> Variable:
     if dtype == pl.Enum:
         return Variable(name, "text", categories=tuple(dtype.categories.to_list()), ordered=True)
     # The categories of a Polars Categorical are shared among columns, in order of appearance, so they declare nothing.
-    return Variable(name, "number" if dtype.is_numeric() else "text" if dtype == pl.String else "other")
+    kind: Kind = "number" if dtype.is_numeric() else "text" if dtype == pl.String else "other"
+    return Variable(name, kind, single=dtype == pl.Float32)
 
 
 def arrow_variable(name: str, dtype: Any) -> Variable:
@@ -99,7 +100,7 @@ def arrow_variable(name: str, dtype: Any) -> Variable:
     if types.is_nested(dtype):
         raise _not_values(name, dtype)
     numeric = types.is_integer(dtype) or types.is_floating(dtype) or types.is_decimal(dtype)
-    return Variable(name, "number" if numeric else "other")
+    return Variable(name, "number" if numeric else "other", single=types.is_float32(dtype))
 
 
 def _one_chunk(column: Any) -> Any:

@@ -52,7 +52,7 @@ class EngineSource(Source):
             raise InputError(f"the column {quote(name)} holds {dtype}, but each value must be one text or number")
         if isinstance(dtype, nw.Enum):
             return Variable(name, "text", categories=tuple(dtype.categories))
-        return Variable(name, "number" if dtype.is_numeric() else "other")
+        return Variable(name, "number" if dtype.is_numeric() else "other", single=dtype == nw.Float32)
 
     def head(self, rows: int) -> Source:
         return EngineSource(self._given.head(rows), self.name)
@@ -121,7 +121,7 @@ class EngineSource(Source):
         if not key.points or key.variable.kind != "number":
             return self._column(key.variable.name)
         value = self._number(key.variable)
-        steps = [step.cast(nw.Int32) for point in key.points for step in (value >= point, value > point)]
+        steps = [step.cast(nw.Int32) for point in key.stored_points for step in (value >= point, value > point)]
         # Engines rank NaN above every number, so it is set aside with the nulls.
         return nw.when(~value.is_nan()).then(nw.sum_horizontal(steps)).otherwise(len(steps) + 1)
 

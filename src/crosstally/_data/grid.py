@@ -18,6 +18,7 @@ from crosstally._data.dataset import is_file
 from crosstally._data.grid_cells import DASHES, EXCLUDED, is_count, split_aligned, without_share
 from crosstally._data.grid_layout import Layout, Line, find_layout
 from crosstally._data.grid_totals import drop_totals
+from crosstally._data.limits import MAX_GRID_CELLS
 from crosstally._data.notes import note
 from crosstally._data.numbers import Decimal, decimal_marks, parse_number
 from crosstally._data.readers.dialect import find_dialect
@@ -26,8 +27,6 @@ from crosstally._data.readers.formats import detect_format
 from crosstally._data.readers.options import ReadOptions
 from crosstally._data.readers.text import Text, closed
 from crosstally._numerics.arrays import FloatArray
-
-MAX_GRID_CELLS = 2_000_000
 
 
 def read_grid(

@@ -17,7 +17,7 @@ from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, quote
 from crosstally._core.notes import Note
 from crosstally._data.batch import Codes
-from crosstally._data.notes import note
+from crosstally._data.notes import missing_words_note, note
 from crosstally._data.numbers import is_missing_word, parse_number, plain
 from crosstally._data.spellings import fold, tidy, unify
 from crosstally._data.variable import Variable
@@ -194,10 +194,7 @@ def _written_numbers(
             return texts, []
     if not numbers:
         return texts, []
-    notes = []
-    if words:
-        message = f"in {name}, which is otherwise numbers, {listing(sorted(set(words.values())))} counted as missing"
-        notes.append(note("missing-words", message, "info"))
+    notes = [missing_words_note(variable.name, set(words.values()))] if words else []
     spellings: dict[float, set[str]] = {}
     for text, number in numbers.values():
         spellings.setdefault(number, set()).add(text)

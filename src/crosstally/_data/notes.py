@@ -1,7 +1,7 @@
 """Notes on reading data."""
 
 from crosstally._core import notes
-from crosstally._core.formatting import sentence
+from crosstally._core.formatting import listing, quote, sentence
 from crosstally._core.notes import Note, Severity
 
 
@@ -13,3 +13,8 @@ def note(code: str, clause: str, severity: Severity = "caution", *, count: int |
 def collected_note(rows: int) -> Note:
     clause = f"this needs single rows, so all {rows:,} were collected from the frame's engine"
     return note("rows-collected", clause, "info", count=rows)
+
+
+def missing_words_note(name: str, words: set[str]) -> Note:
+    clause = f"in {quote(name)}, which is otherwise numbers, {listing(sorted(words))} counted as missing"
+    return note("missing-words", clause, "info")

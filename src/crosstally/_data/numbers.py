@@ -10,8 +10,10 @@ Decimal: TypeAlias = Literal[".", ","] | None
 
 _MISSING_WORDS = frozenset(
     {"na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#na", "#null!", "\\n", ".", "..", "-", "?"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
     | {"\N{EN DASH}", "\N{EM DASH}"}
 )
+_FULL_WIDTH = {ord(mark) + 0xFEE0: mark for mark in "0123456789.,+-"}
 _SPACES = "[ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}]"
 
 
@@ -35,6 +37,8 @@ def parse_number(text: str, decimal: Decimal = ".") -> int | float | None:
     """The number, or `None` if the text is not one, or is two (1,234 where the decimal mark is not known)."""
     if len(text) > 300:
         return None
+    if not text.isascii():
+        text = text.translate(_FULL_WIDTH)
     if text.isascii() and text.isdigit():
         return int(text)
     if decimal is None:
@@ -66,6 +70,15 @@ def decimal_marks(texts: Iterable[str]) -> set[Decimal]:
     if 2 * readings.count((False, False)) >= len(readings):
         return set()
     return {"." if point else "," for point, comma in readings if point != comma}
+
+
+def may_have_thousands_points(texts: Iterable[str]) -> bool:
+    """Whether 2.000 stands beside 7. A program that writes decimals either trims their zeros or gives all as many."""
+    values = {text.strip() for text in texts}
+    pointed = [text for text in values if re.search(r"\d\.\d", text)]
+    grouped = all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) for text in pointed)
+    whole = any(text.isdigit() and text != "0" for text in values)
+    return grouped and whole and any(text.endswith("0") for text in pointed)
 
 
 def plain(number: float) -> int | float:

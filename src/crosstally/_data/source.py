@@ -14,7 +14,7 @@ from crosstally._data import limits
 from crosstally._data.batch import Batch, Coded, collapse, stack
 from crosstally._data.converted import Converted
 from crosstally._data.variable import Variable
-from crosstally._numerics.arrays import FloatArray
+from crosstally._numerics.arrays import FloatArray, quiet
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,15 @@ class Key:
             values += [point, float(np.nextafter(point, np.inf))]
         return [*values, None]
 
+    @property
+    def stored_points(self) -> list[float]:
+        """The points as the column would hold them, so that a 24.9 in single precision is not below 24.9."""
+        with quiet():
+            return [float(np.float32(point)) if self.variable.single else point for point in self.points]
+
     def coarsen(self, values: FloatArray) -> Coded:
-        codes = np.searchsorted(self.points, values, "left") + np.searchsorted(self.points, values, "right")
+        points = self.stored_points
+        codes = np.searchsorted(points, values, "left") + np.searchsorted(points, values, "right")
         codes[np.isnan(values)] = 2 * len(self.points) + 1
         return Coded(codes, self.representatives)
 

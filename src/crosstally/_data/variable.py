@@ -57,6 +57,7 @@ class Variable:
         decimal: The decimal mark of written numbers.
         cut: The limits of the classes into which the user cuts it.
         merge: The levels that the user joins, under each new name.
+        single: It is stored in single precision.
         squared: As a number, it is its square that is wanted.
     """
 
@@ -70,6 +71,7 @@ class Variable:
     decimal: Decimal = "."
     cut: tuple[float, ...] = ()
     merge: Mapping[Level, Sequence[Level]] = field(default_factory=dict)
+    single: bool = False
     squared: bool = False
 
     def with_missing(self, codes: MissingCodes) -> "Variable":

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crosstally._core.notes import Note
 from crosstally._data.batch import Batch, Coded
+from crosstally._data.notes import missing_words_note
 from crosstally._data.readers.text import Text
 from crosstally._data.variable import Variable
 from crosstally._native.delimited import Splitter
@@ -18,6 +20,11 @@ class Decoder:
         self._values: list[list[str]] = [[] for _ in range(keys)]
         self._odd_texts: list[tuple[bytes, int]] = []
         self._odd_numbers: dict[int, float] = {}
+        self._words: dict[str, set[str]] = {}
+
+    def notes(self) -> list[Note]:
+        """What counted as missing among numbers, for the first few columns."""
+        return [missing_words_note(name, words) for name, words in list(self._words.items())[:5]]
 
     def split(self, lines: bytes) -> tuple[int, Batch]:
         consumed, rows, codes, numbers, places, odd = self._splitter.split(lines)
@@ -36,5 +43,7 @@ class Decoder:
             code, column = divmod(pair, len(self._numbers))
             text, line = self._odd_texts[code]
             place = f" (first on line {line:,} of {self._text.name})"
-            self._odd_numbers[pair] = self._numbers[column].number(self._text.decode(text, line), place)
+            self._odd_numbers[pair] = self._numbers[column].number(word := self._text.decode(text, line), place)
+            if np.isnan(self._odd_numbers[pair]) and word.strip():
+                self._words.setdefault(self._numbers[column].name, set()).add(word.strip())
         return self._odd_numbers[pair]

@@ -6,8 +6,10 @@ row, and so takes a shifted or truncated one in silence.
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from crosstally._core.errors import InputError
-from crosstally._core.formatting import plural
+from crosstally._core.formatting import plural, quote
 from crosstally._data import limits
 from crosstally._data.batch import Batch
 from crosstally._data.notes import note
@@ -111,7 +113,9 @@ class DelimitedSource(Source):
         last = self._without_footer(closed(pending), splitter.line)
         consumed, batch = decoder.split(last)
         self._refuse_fault(splitter, unfinished=consumed < len(last), last_line=len(last[consumed:].splitlines()) == 1)
-        self._remark_on(splitter)
+        self._remark_on(splitter, decoder)
+        if last == pending + b"\n":
+            self._doubt_last_value(keys, batch)
         yield batch
 
     def _without_footer(self, tail: bytes, line: int) -> bytes:
@@ -146,8 +150,22 @@ class DelimitedSource(Source):
                 'or, if it does not quote its fields, set quote="none" (--quote none)'
             )
 
-    def _remark_on(self, splitter: Splitter) -> None:
-        for each in self._text.notes:
+    def _doubt_last_value(self, keys: Sequence[Variable], batch: Batch) -> None:
+        """A file without a last line end may have been cut inside its last field, which leaves a level of one row."""
+        for key, column in zip(keys, batch.keys, strict=True):
+            if key.name != self.columns[-1] or not batch.length or column.codes[-1] != len(column.values) - 1:
+                continue
+            *others, value = column.values
+            longer = [other for other in others if value and other.startswith(value) and not other.isdigit()]
+            if longer and np.count_nonzero(column.codes == len(others)) == 1:
+                message = (
+                    f"{self.name} ends with {quote(value)}, which no other row has and which is the start of "
+                    f"{quote(longer[0])}; the file may have been cut short"
+                )
+                self.remark(note("possibly-truncated", message))
+
+    def _remark_on(self, splitter: Splitter, decoder: Decoder) -> None:
+        for each in (*self._text.notes, *decoder.notes()):
             self.remark(each)
         if splitter.empty_rows:
             self.remark(furniture.empty_rows_note(self.name, splitter.empty_rows))

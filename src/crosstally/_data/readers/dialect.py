@@ -9,7 +9,7 @@ from crosstally._core.formatting import listing
 from crosstally._core.notes import Note
 from crosstally._data import limits
 from crosstally._data.notes import note
-from crosstally._data.numbers import Decimal, decimal_marks
+from crosstally._data.numbers import Decimal, decimal_marks, may_have_thousands_points
 from crosstally._data.readers.furniture import Row, filled, usual_width
 from crosstally._data.readers.options import DELIMITER_NAMES, ReadOptions
 from crosstally._data.readers.text import Text
@@ -126,6 +126,8 @@ class Decimals:
         if self._declared:
             return self._declared
         marks = decimal_marks(self.sample(column))
+        if not marks and self._delimiter != ";" and may_have_thousands_points(self.sample(column)):
+            return None
         if not marks and self._delimiter != ",":
             if self._shared is None:
                 widest = max(map(len, self._rows), default=0)

@@ -1,5 +1,8 @@
 """Workbooks: xlsx, xls, xlsb and ods."""
 
+import io
+import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +11,7 @@ import fastexcel
 import polars as pl
 
 from crosstally._core.arguments import unknown
-from crosstally._core.errors import InputError
+from crosstally._core.errors import InputError, LimitError
 from crosstally._core.formatting import listing, plural, quote
 from crosstally._core.notes import Note
 from crosstally._data import limits
@@ -39,7 +42,9 @@ def load_sheet(file: File, wanted: str | int | None) -> Sheet:
     """The sheet named, or else the first one that is visible and holds a table."""
     with file.errors():
         # As bytes, so that the contents decide the format, and not the extension.
-        book = fastexcel.read_excel(b"".join(file.blocks(limit=limits.MAX_LOADED_BYTES)))
+        content = b"".join(file.blocks(limit=limits.MAX_LOADED_BYTES))
+        _refuse_far_cells(content, file.name)
+        book = fastexcel.read_excel(content)
         names = book.sheet_names if wanted is None else [_sheet_name(file, book.sheet_names, wanted)]
         first = None
         for name in names:
@@ -62,6 +67,35 @@ def load_sheet(file: File, wanted: str | int | None) -> Sheet:
         message = f"in {file.name}, {plural(len(errors.errors), 'cell')} with an error such as #N/A counted as missing"
         notes.append(note("missing-words", message, "info", count=len(errors.errors)))
     return Sheet(cells, notes)
+
+
+def _refuse_far_cells(content: bytes, name: str) -> None:
+    """fastexcel allocates a sheet's whole rectangle, and ends the process if one stray value makes that too large."""
+    if not content.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for part in (part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part)):
+            with archive.open(part) as stream:
+                start = stream.read(2000)
+                # The stated extent also covers cells that are only formatted, so it is no more than a reason to look.
+                stated = re.findall(rb'<dimension ref="[A-Z0-9]*:([A-Z]+)(\d+)"', start)
+                if _area(stated) <= limits.MAX_SHEET_CELLS:
+                    continue
+                if (
+                    _area(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)><[vif]', start + stream.read()))
+                    > limits.MAX_SHEET_CELLS
+                ):
+                    raise LimitError(
+                        f"a sheet of {name} spans over {limits.MAX_SHEET_CELLS:,} cells, which is the limit; "
+                        f"look for a stray value near {b''.join(stated[0]).decode()}"
+                    )
+
+
+def _area(cells: list[tuple[bytes, bytes]]) -> int:
+    """The cells from A1 to the last column and the last row among these."""
+    letters = max((column for column, _ in cells), key=lambda column: (len(column), column), default=b"")
+    width = sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(letters)))
+    return width * max((int(row) for _, row in cells), default=0)
 
 
 def _load(book: fastexcel.ExcelReader, name: str, dtype: Any) -> fastexcel.ExcelSheet:
@@ -119,8 +153,9 @@ class ExcelSource(Source):
         return self._body.to_series(self.columns.index(name))
 
     def variable(self, name: str) -> Variable:
-        # A numeric cell comes with a point whatever the sheet shows; only numbers typed as text can have a comma.
-        if not self._column(name).str.contains(",", literal=True).any():
+        # A numeric cell comes with a point whatever the sheet shows; only numbers typed as text can have a comma,
+        # or a zero at the end of their decimals.
+        if not self._column(name).str.contains(r",|\.\d\d0$").any():
             return Variable(name)
         decimal = self._decimals.of(self.columns.index(name))
         if decimal == "," and not self._declared:

@@ -19,6 +19,7 @@ from crosstally._core.arguments import did_you_mean, unknown
 from crosstally._core.errors import CrosstallyError, InputError, LimitError
 from crosstally._core.formatting import listing, quote
 from crosstally._core.inputs import remember_input
+from crosstally._core.progress import progress
 from crosstally._data import limits
 from crosstally._data.examples import example_path
 
@@ -71,11 +72,14 @@ class File:
     def blocks(self, size: int = _BLOCK, limit: int | None = None) -> Iterator[bytes]:
         """The bytes, some at a time. Unless they are a plain file on disk, there is a limit to them."""
         total, limit = 0, limit or limits.MAX_UNPACKED_BYTES
-        with self.errors(), self.opener() as stream:
+        with self.errors(), self.opener() as stream, progress(f"Reading {self.name}") as report:
+            whole = self.path.stat().st_size if self.path else 0
             while block := stream.read(size):
                 total += len(block)
                 if total > limit and not self.path:
                     raise too_large(self.name, limit)
+                if whole:
+                    report(total / whole)
                 yield block
 
     def on_disk(self) -> Path:
@@ -110,12 +114,8 @@ def locate(given: Any, member: str | None = None) -> list[File]:
 
 def _on_disk(path: Path, name: str | None = None) -> File:
     remember_input(path)
-    return File(
-        quote(name or str(path)) if len(str(name or path)) < 70 else quote(path.name),
-        _suffix(path.name),
-        partial(_open, path.absolute()),
-        path.absolute(),
-    )
+    shown = name or (str(path) if len(str(path)) < 40 else path.name)
+    return File(quote(shown), _suffix(path.name), partial(_open, path.absolute()), path.absolute())
 
 
 def _suffix(name: str) -> str:
@@ -143,6 +143,9 @@ def _find(given: Any) -> list[File]:
 def _find_on_disk(text: str) -> list[File]:
     path = Path(text).expanduser() if text.startswith("~/") else Path(text)
     if path.is_dir():
+        # As Spark and Dask write one frame.
+        if parts := sorted(path.glob("[!._]*.parquet"), key=lambda part: _natural_order(part.name)):
+            return [*map(_on_disk, parts)]
         raise InputError(f"{quote(text)} is a folder; name a file, or its parts with a pattern such as part-*.csv")
     if path.is_file():
         return [_on_disk(path)]

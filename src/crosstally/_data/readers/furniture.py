@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 from crosstally._core.formatting import plural, quote
@@ -48,9 +49,9 @@ def usual_width(rows: Sequence[Row]) -> int:
     """The number of fields that most rows of data have."""
     widths = Counter(len(row) for row in rows if len(filled(row)) > 1)
     lone = sum(len(row) == 1 for row in rows[len(rows) // 2 :] if filled(row))
-    if not widths or (lone > 2 * widths.total() and widths.total() < 2):
-        return max((len(row) for row in rows if filled(row)), default=1) if not widths else 1
-    return widths.most_common(1)[0][0]
+    if not widths:
+        return max((len(row) for row in rows if filled(row)), default=1)
+    return 1 if widths.total() == 1 and lone > 2 else widths.most_common(1)[0][0]
 
 
 def _is_number(text: str) -> bool:
@@ -58,38 +59,33 @@ def _is_number(text: str) -> bool:
 
 
 def find_header(rows: Sequence[Row]) -> int:
-    """The position of the row of names: the first that is about as full as the rows of data."""
-    width = usual_width(rows)
+    """The position of the row of names: the first that is not a title."""
     used = [k for k, row in enumerate(rows) if filled(row)]
-    fullest = sorted(len(filled(rows[k])) for k in used)[len(used) // 2] if used else 0
-    for k, following in zip(used, [*used[1:], None], strict=False):
-        row, cells = rows[k], filled(rows[k])
-        if following is None:
-            break
-        apart = following > k + 1
-        if (
-            cells[0].startswith("#")
-            and (len(row) != width or len(cells) == 1 or cells[0].startswith("# "))
-            and len(cells[0]) > 1
-        ):
-            continue
-        if (
-            len(cells) == 1
-            and width > 1
-            and max(len(filled(rows[j])) for j in used) > 1
-            and (row[0].strip() or width > 2)
-        ):
-            continue
-        if len(cells) < width and (2 * len(cells) <= fullest or cells[0].endswith(":")):
-            continue
-        later = [rows[j] for j in used if j > following]
-        short = len(cells) < len(filled(rows[following]))
-        if (apart or short or cells[0].endswith(":")) and _is_names(rows[following], later, surely=not short):
-            continue
-        if short and len(row) < width and len(rows[following]) < width:
-            continue
-        return k
+    sizes = sorted(len(filled(rows[k])) for k in used)
+    width = usual_width(rows)
+    for place, (k, following) in enumerate(pairwise(used)):
+        below = [rows[j] for j in used[place + 1 :]]
+        if not _is_title(rows[k], below, width, sizes, apart=following > k + 1):
+            return k
     return used[0] if used else 0
+
+
+def _is_title(row: Row, below: Sequence[Row], width: int, sizes: list[int], *, apart: bool) -> bool:
+    """`sizes` are the numbers of filled cells in all the rows, in order. `apart`: an empty row follows this one."""
+    cells = filled(row)
+    comment = cells[0].startswith("#") and len(cells[0]) > 1
+    if comment and (len(row) != width or filled(below[0])[0].startswith("# ")):
+        return True
+    # One name after an empty cell, over two columns, is how pandas writes a series with its index.
+    if len(cells) == 1 < min(width, sizes[-1]) and (row[0].strip() or width > 2):
+        return True
+    labelled = row[0].strip().endswith(":")
+    if len(cells) < width and (2 * len(cells) <= sizes[len(sizes) // 2] or labelled) and (row[0].strip() or width > 2):
+        return True
+    short = len(cells) < len(filled(below[0]))
+    if (apart or short or labelled or comment) and _is_names(below[0], below[1:], surely=not (short or comment)):
+        return True
+    return short and max(len(row), len(below[0])) < width
 
 
 def _is_names(row: Row, below: Sequence[Row], *, surely: bool) -> bool:
@@ -149,7 +145,7 @@ def find_footer(rows: Sequence[Row], width: int) -> int:
             start = k
         elif not incomplete or _is_number(first) or any(value.startswith(first) for value in whole):
             break
-        elif _NOTE_MARK.match(fold(first)):
+        elif _NOTE_MARK.match(fold(first)) and (" " in first or len(rows[k]) != width or len(first) > 4):
             start, pending = k, False
         elif len(cells) == 1 and len(first.split()) > 2 and not pending and not _may_be_data(rows[k], whole, width):
             start = k

@@ -62,6 +62,7 @@ class StatisticalSource(Source):
         variable = Variable(
             name,
             "text" if is_text else "number",
+            single=metadata.readstat_variable_types[name] == "float",
             label=metadata.column_names_to_labels.get(name) or None,
             # Among numbers, a letter is one of Stata's missing values .a to .z, which arrive as missing already.
             value_labels={plain(code): label for code, label in labels.items() if isinstance(code, str) == is_text},
@@ -87,7 +88,7 @@ class StatisticalSource(Source):
 
     def _coded(self, columns: dict[str, Any], variable: Variable) -> Coded:
         coded = Coded.of(columns[variable.name])
-        if self.metadata.readstat_variable_types[variable.name] != "float":
+        if not variable.single:
             return coded
         # Single precision, in which 0.1 is 0.10000000149.
         return Coded(coded.codes, [float(str(np.float32(x))) if isinstance(x, float) else x for x in coded.values])

@@ -69,7 +69,7 @@ class Text:
             f"{self.name} is not UTF-8, and was read as {encoding}, which gives {quote(word)}; "
             "if that looks wrong, set encoding= (--encoding)"
         )
-        self.notes.append(note("encoding-guessed", message, "info"))
+        self.notes.append(note("encoding-guessed", message, "info" if encoding == "cp1252" else "caution"))
 
     def _read_head(self) -> tuple[bytes, bool]:
         head = b""
@@ -125,6 +125,11 @@ class Text:
         """One value. Where nothing was declared, valid UTF-8 is UTF-8, since files get pasted together."""
         if not (self._declared and self._code_page) and is_utf8(value):
             return value.decode()
+        if not self._declared and _is_damaged_utf8(value):
+            raise InputError(
+                f"line {line:,} of {self.name} has a stray byte in UTF-8 text: "
+                f"{quote(value.decode(errors='backslashreplace'))}; correct it, or set encoding= (--encoding)"
+            )
         if not (self._declared or self._code_page):
             self._guess([value])
         try:
@@ -176,6 +181,12 @@ def is_utf8(text: bytes) -> bool:
         return text.isascii() or bool(text.decode())
     except UnicodeError:
         return False
+
+
+def _is_damaged_utf8(text: bytes) -> bool:
+    """Text in a code page is seldom valid UTF-8 in most of its accented letters."""
+    letters = [letter for letter in text.decode(errors="replace") if not letter.isascii()]
+    return 2 * letters.count("\N{REPLACEMENT CHARACTER}") < len(letters)
 
 
 def _refuse_binary(start: bytes, name: str) -> None:
