@@ -273,3 +273,9 @@ def test_a_stray_value_in_a_far_corner_is_refused_but_a_format_is_not(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(ct.CrosstallyError, match="stray value near XFD1000000"):
         ct.read(tmp_path / "a.xlsx")
+
+
+def test_a_repeated_name_is_not_renamed(tmp_path, write):
+    pyreadstat.write_xport(pd.DataFrame({"aaa": [1], "aab": [2]}), tmp_path / "a.xpt", file_format_version=5)
+    with pytest.raises(ct.CrosstallyError, match='more than one column named "aaa"'):
+        ct.read(write((tmp_path / "a.xpt").read_bytes().replace(b"aab", b"aaa")))

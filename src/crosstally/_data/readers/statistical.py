@@ -136,7 +136,8 @@ def open_transport(file: File, options: ReadOptions) -> Source:
 
 def _transport_encoding(file: File) -> str | None:
     try:
-        pyreadstat.read_xport(str(file.on_disk()), output_format="dict", row_limit=1000)
+        with warnings.catch_warnings(action="ignore"):
+            pyreadstat.read_xport(str(file.on_disk()), output_format="dict", row_limit=1000)
     except UnicodeError:
         return "cp1252"
     except Exception:
