@@ -20,6 +20,12 @@ class TableOptions:
     count: Annotated[
         str | None, typer.Option(metavar="VAR", help="The column that says how many subjects each row stands for.")
     ] = None
+    subject: Annotated[
+        str | None, typer.Option(metavar="VAR", help="In long form, the column that identifies the subjects.")
+    ] = None
+    occasion: Annotated[
+        str | None, typer.Option(metavar="VAR", help="In long form, the column of the occasion or rater.")
+    ] = None
     levels: Annotated[
         list[str] | None,
         typer.Option(metavar="VAR=LEVELS", help='Levels in their order: "dose=low,medium,high". Repeatable.'),
@@ -65,6 +71,8 @@ class TableOptions:
             *names,
             by=_names(self.by, dataset.columns),
             count=self.count,
+            subject=self.subject,
+            occasion=self.occasion,
             where=reading.where or None,
             levels=levels,
             ordered=_names(self.ordered, dataset.columns),
@@ -78,6 +86,8 @@ class TableOptions:
         given = {
             "--count": self.count,
             "--by": self.by,
+            "--subject": self.subject,
+            "--occasion": self.occasion,
             "--missing": self.missing != "drop",
             "--where": reading.where,
             "--missing-codes": reading.missing_codes,

@@ -22,6 +22,8 @@ def crosstab(
     *variables: str,
     by: str | Sequence[str] = (),
     count: str | None = None,
+    subject: str | None = None,
+    occasion: str | None = None,
     design: "Design | ReplicateDesign | None" = None,
     where: Where = None,
     levels: Mapping[str, Iterable[Level]] | None = None,
@@ -43,6 +45,10 @@ def crosstab(
             columns (the outcome).
         by: Columns that are strata. They become the table's leading axes.
         count: A column that says how many subjects each row stands for.
+        subject: For long form, the column that identifies the subjects. The table then counts subjects, and has the
+            one variable once for each occasion.
+        occasion: For long form, the column that says when, or by which rater, a row was recorded. `levels` chooses and
+            orders the occasions.
         design: A survey design. The table then holds weighted totals, and every method allows for the design.
         where: The rows to use: `{"region": ["north", "south"]}`, `"age >= 18"`, or a list of such texts, all of which
             must hold. For a survey it is a domain: the other rows still count in the variances.
@@ -84,7 +90,11 @@ def crosstab(
         "missing": missing,
         "max_levels": max_levels,
     }
-    if design is None:
+    if subject is not None or occasion is not None:
+        from crosstally._data.paired import long_form_table
+
+        table = long_form_table(dataset, tabulated, subject, occasion, design, by=strata, **selection)
+    elif design is None:
         groups = dataset.groups(names, **selection)
         table = Table._assemble(groups.counts(), groups.axes, by=strata, notes=groups.notes)
         if count is not None:
