@@ -26,7 +26,11 @@ DOSES = {"dose": [1, 2, 3, 4], "dead": [1, 4, 9, 13], "n": [15] * 4}
         (lambda: ct.glm("dead ~ dose", DOSES, trials="n", method="firth"), ['"dead ~ dose"', "Firth 1993"], []),
         (lambda: ct.bayes.odds_ratio([[3, 1], [1, 3]], prior="jeffreys"), ["Jeffreys", "credible"], ["confidence"]),
         (lambda: ct.scan(ct.example("titanic"), adjust="benjamini-hochberg"), ["6 pairs", "Hochberg 1995"], ["Holm"]),
-        (lambda: ct.crosstab(ct.example("titanic"), "sex", where="age=child"), ["109", "2,201", "child"], []),
+        (
+            lambda: ct.crosstab(ct.example("titanic"), "sex", where="age=child"),
+            ["We used only the 109 of 2,201 rows", "child"],
+            [],
+        ),
         (lambda: ct.Table([[3, 1], [1, 3]], ("Holm", "Yates")), ['"Holm" and "Yates" for 8'], ["1979", "1934"]),
     ],
 )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from crosstally._core.document import Block, Facts, Grid, Heading, NoteList, Paragraph
 from crosstally._core.formatting import Formatted, visible
 from crosstally._core.render_text import NOTE_LEADS, text_width
-from crosstally._output.paper import column_widths, fit_to_paper
+from crosstally._output.paper import GAP, column_widths, fit_to_paper
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{iftex}
@@ -19,7 +19,8 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\tabcolsep}{4pt}
 \setlength{\emergencystretch}{3em}
 \begin{document}"""
-_CHARACTERS_ACROSS = 104
+# A table takes the largest of these sizes at which it fits across the page; if none, it is cut into parts.
+_CHARACTERS_ACROSS = {"small": 104, "footnotesize": 114, "scriptsize": 128}
 _EM_PER_CHARACTER = 0.5
 _SPELLINGS = {
     **{sign: f"\\{sign}" for sign in "{}$&#_%"},
@@ -47,7 +48,6 @@ _SPELLINGS = {
 }
 _TRANSLATION = str.maketrans(_SPELLINGS)
 _LIGATURE = re.compile(r"([-',])(?=\1)")
-_LONG_WORD = re.compile(r"(\S{15,})")
 _POWER = re.compile(r"(-?[\d.]+)e([-+]\d+)")
 
 
@@ -60,9 +60,9 @@ def _escape(text: str) -> str:
     return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", visible(text)).translate(_TRANSLATION))
 
 
-def _breakable(text: str) -> str:
-    """Text for a narrow column, in which a long word may be cut after every fifth character."""
-    pieces = _LONG_WORD.split(unicodedata.normalize("NFC", visible(text)))
+def _breakable(text: str, longest: int = 40) -> str:
+    """Text in which a word of over `longest` characters may be cut after every fifth."""
+    pieces = re.split(rf"(\S{{{longest + 1},}})", unicodedata.normalize("NFC", visible(text)))
     return "".join(
         r"\allowbreak{}".join(_escape(piece[i : i + 5]) for i in range(0, len(piece), 5)) if k % 2 else _escape(piece)
         for k, piece in enumerate(pieces)
@@ -71,7 +71,7 @@ def _breakable(text: str) -> str:
 
 def _cell(text: str, wraps: bool) -> str:
     if not isinstance(text, Formatted):
-        return _breakable(text) if wraps else _escape(text)
+        return _breakable(text, 12) if wraps else _escape(text)
     if power := _POWER.fullmatch(text):
         return f"${power[1]} \\times 10^{{{int(power[2])}}}$"
     return _escape(text).replace("-", "$-$").replace("inf", r"$\infty$")
@@ -80,18 +80,20 @@ def _cell(text: str, wraps: bool) -> str:
 def _paragraphs(block: Block) -> list[str]:
     match block:
         case Heading(text, depth):
-            return [f"\\{'sub' * min(depth - 1, 2)}section*{{{_escape(text)}}}"]
+            return [f"\\{'sub' * min(depth - 1, 2)}section*{{{_breakable(text)}}}"]
         case Paragraph(text):
-            return [_escape(text)]
+            return [_breakable(text)]
         case Facts(items):
-            return ["\\\\\n".join(f"\\textbf{{{_escape(name)}}}\\quad {_escape(value)}" for name, value in items)]
+            return ["\\\\\n".join(f"\\textbf{{{_escape(name)}}}\\quad {_breakable(value)}" for name, value in items)]
         case NoteList(notes):
-            return [f"\\emph{{{NOTE_LEADS[note.severity]}:}} {_escape(note.message)}" for note in notes]
+            return [f"\\emph{{{NOTE_LEADS[note.severity]}:}} {_breakable(note.message)}" for note in notes]
         case Grid():
-            return ["\n".join(_table(part)) for part in fit_to_paper(block, _CHARACTERS_ACROSS)]
+            needed = sum(width + GAP for width in column_widths(block))
+            size = next((size for size, room in _CHARACTERS_ACROSS.items() if needed <= room), "small")
+            return ["\n".join(_table(part, size)) for part in fit_to_paper(block, _CHARACTERS_ACROSS[size])]
 
 
-def _table(grid: Grid) -> Iterator[str]:
+def _table(grid: Grid, size: str) -> Iterator[str]:
     widths, columns = column_widths(grid), len(grid.header)
     left = {*range(grid.labels), *grid.prose_columns()}
     wraps = [
@@ -102,9 +104,11 @@ def _table(grid: Grid) -> Iterator[str]:
     def row(cells: Sequence[str]) -> str:
         return " & ".join(map(_cell, cells, wraps)) + r" \\"
 
-    yield f"{_escape(grid.caption)}\\nopagebreak\n" if grid.caption else "%"
     layout = "".join(_column(widths[j], j in left, wraps[j]) for j in range(columns))
-    yield f"{{\\small\\begin{{longtable}}[l]{{{layout}}}"
+    yield f"{{\\{size}\\begin{{longtable}}[l]{{{layout}}}"
+    if grid.caption:
+        caption = f"\\makebox[0pt][l]{{\\parbox[b]{{\\textwidth}}{{{_breakable(grid.caption)}}}}}"
+        yield f"\\multicolumn{{{columns}}}{{@{{}}l}}{{{caption}}} \\\\"
     yield r"\toprule"
     if grid.spanner and columns > grid.labels:
         yield f"{'& ' * grid.labels}\\multicolumn{{{columns - grid.labels}}}{{c}}{{{_escape(grid.spanner)}}} \\\\"

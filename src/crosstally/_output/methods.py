@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 
+from crosstally._core import formatting
 from crosstally._core.display import Displayable, kinds_of, parts
-from crosstally._core.formatting import sentence as sentence_case
 from crosstally._core.table import Table
 from crosstally._output.sentences import Sentence, sentences_of
 
 # The notes on what the analyst chose to do to the data, which a reader of the paper has to know.
 _CHOICES = ("rows-selected", "levels-dropped", "added-to-cells", "missing-codes")
+_BARE_VERB = re.compile("^(Used|Left) ")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -23,8 +24,12 @@ def methods_paragraph(result: Displayable) -> tuple[str, tuple[str, ...]]:
         subjects.setdefault(sentence.frame, []).append(sentence.subject)
     cited: dict[str, str] = {}
     texts = [_with_citations(Sentence.join(frame, each), cited) for frame, each in subjects.items()]
-    choices = (each.message for each in getattr(result, "notes", ()) if each.code in _CHOICES)
-    texts += [f"{sentence_case(message).removesuffix('.')}." for message in choices]
+    choices = (
+        formatting.sentence(each.message).removesuffix(".") + "."
+        for each in getattr(result, "notes", ())
+        if each.code in _CHOICES
+    )
+    texts += [_BARE_VERB.sub(lambda verb: f"We {verb[0].lower()}", message) for message in choices]
     return " ".join(texts), tuple(sorted(cited.values()))
 
 

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from crosstally._core.display import Displayable
 from crosstally._core.errors import InputError
 from crosstally.plot._canvas import off_screen
 from crosstally.plot._choice import chosen_picture, draw, pictures
+from crosstally.plot._text import ignoring_missing_glyphs
 
 _DOTS_PER_INCH = 200
 _NO_DATE: dict[str, dict[str, None]] = {
@@ -22,7 +24,7 @@ _NO_DATE: dict[str, dict[str, None]] = {
 
 
 def picture(result: Displayable, suffix: str, kind: str | None) -> bytes:
-    with off_screen():
+    with off_screen(), ignoring_missing_glyphs() if suffix == ".svg" else nullcontext():
         return _file(draw(result, kind), suffix)
 
 
@@ -31,14 +33,14 @@ def page_figures(result: Displayable, kind: str | None) -> Iterator[tuple[str, s
     offered = [chosen_picture(result, kind)] if kind else list(pictures(result))
     for number, each in enumerate(each for each in offered if kind or not each.optional):
         try:
-            with off_screen():
+            with off_screen(), ignoring_missing_glyphs():
                 axes = each.draw()
+                svg = _file(axes, ".svg", salt=str(number)).decode()
         except InputError as error:
             if kind:
                 raise
             yield f"No plot: {error}.", ""
         else:
-            svg = _file(axes, ".svg", salt=str(number)).decode()
             yield np.ravel(axes)[0].get_label(), _element(svg)
 
 

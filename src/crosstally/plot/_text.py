@@ -1,7 +1,9 @@
 """Users' text in a plot: shown as typed, measured, and wrapped or turned so that no two labels overlap."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import ceil
@@ -65,7 +67,16 @@ def width(text: str, size: float = SIZE) -> float:
 @lru_cache(maxsize=4096)
 def _width_in_ems(line: str, usual: tuple[str, ...]) -> float:
     font = FontProperties(family=list(_families(usual, line)), size=1)
-    return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]) if line else 0.0
+    with ignoring_missing_glyphs():
+        return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]) if line else 0.0
+
+
+@contextmanager
+def ignoring_missing_glyphs() -> Iterator[None]:
+    """For measuring, and for SVG, whose reader has fonts of its own. Drawing pixels still warns."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
 def height(text: str, size: float = SIZE) -> float:
