@@ -99,10 +99,14 @@ def function_of(name):
     return OF_TABLES[name].call or (getattr(ct.bayes, name[6:]) if "." in name else getattr(ct, name))
 
 
+def whole(result):
+    return [result, *(each for part in parts(result) for each in whole(part))]
+
+
 def numbers(result):
     """The main figures of a result and of those inside it."""
     found = []
-    for part in parts(result):
+    for part in whole(result):
         plain = part.to_dict()
         for name in NUMBERS:
             if plain.get(name) is not None and not isinstance(plain[name], dict | str) and hasattr(part, name):
@@ -140,7 +144,7 @@ def assert_answered_or_refused(call):
     if refusal:
         assert isinstance(refusal, ValueError)
         return
-    for part in parts(result):
+    for part in whole(result):
         undefined = [name for name in NUMBERS if _holds_nan(getattr(part, name, None))]
         assert not undefined or part.notes or result.notes, f"{undefined} undefined without a note"
 

@@ -37,6 +37,13 @@ def test_options_reach_the_methods(cli):
     assert found["headline"]["statistic"] == pytest.approx(0.470024, abs=1e-6)
 
 
+def test_long_form_is_paired_without_being_told(cli, tmp_path):
+    path = tmp_path / "long.csv"
+    path.write_text("id,wave,answer\n1,1,no\n1,2,yes\n2,1,yes\n2,2,yes\n3,1,no\n3,2,no\n")
+    found = cli("analyze", path, "answer", "--subject", "id", "--occasion", "wave", "--format", "json").json
+    assert found["method"] == "paired"
+
+
 def test_bayes_adds_the_posterior_and_states_its_prior(cli):
     found = cli("analyze", "--counts", "2,15;10,3", "--prior", "jeffreys", "--format", "json").json
     posterior = ct.bayes.odds_ratio([[2, 15], [10, 3]], prior=0.5)

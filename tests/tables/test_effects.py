@@ -49,6 +49,11 @@ def test_the_odds_ratio_survives_transposing(table, method):
     np.testing.assert_allclose(first, second, rtol=1e-7)
 
 
+def test_a_positive_result_is_the_event_wherever_it_stands():
+    table = ct.Table([[9, 1], [5, 5]], levels={"arm": ["drug", "placebo"], "test": ["negative", "positive"]})
+    assert ct.relative_risk(table).estimate == pytest.approx(0.2)
+
+
 def test_an_empty_cell_gives_an_infinite_estimate_and_one_finite_limit():
     found = ct.odds_ratio([[7, 0], [3, 5]])
     assert (found.estimate, found.upper, found.has_note("infinite-estimate")) == (np.inf, np.inf, True)

@@ -7,7 +7,7 @@ from crosstally._core.axis import Axis, Level
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import label, listing, plural, quote
 
-_KNOWN_PAIRS = (("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes"), ("non", "oui"))
+_KNOWN_PAIRS = (("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes"), ("non", "oui"), ("negative", "positive"))
 _BASELINES = ("placebo", "control")
 
 

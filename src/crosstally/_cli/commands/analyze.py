@@ -62,6 +62,7 @@ def command(
     from crosstally._report.analyze import analyze
 
     table = tabling.table(file, variables, reading, survey.design())
+    paired = paired or tabling.subject is not None
     if len(table.dims) - len(table.by) > 2 and not paired:
         raise InputError(
             "analyze takes one or two variables; give the others with --by, add --paired if they are one question "

@@ -1,0 +1,155 @@
+"""The public interface as a list of lines. `python -m tests.interface.record` adds what is new to record.txt."""
+
+import ast
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import pkgutil
+import sys
+import typing
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+import crosstally as ct
+from crosstally._cli import main
+from crosstally._cli.app import build_app
+from crosstally._core.axis import Axis
+from crosstally._core.display import Displayable
+from crosstally._core.notes import Note
+
+RECORD = Path(__file__).with_name("record.txt")
+SURVEY = "--weight weight --strata stratum --psu psu"
+COMMANDS = {
+    "two-way": "analyze --counts 3,1;1,3 --full --bayes",
+    "ordinal": "analyze --counts 20,8,3;9,16,7;4,9,18 --ordered row --ordered column --full",
+    "one-way": "analyze --counts 20,8,3 --full --event 1",
+    "paired": "analyze --counts 20,8;3,16 --paired",
+    "square": "analyze --counts 20,8,3;9,16,7;4,9,18 --paired --ordered row",
+    "incomplete": "analyze --counts .,8,3;9,.,7;4,9,.",
+    "stratified": "analyze example:titanic sex survived --by age --full",
+    "survey": f"analyze example:nhanes sex high_cholesterol {SURVEY}",
+    "describe": "describe example:titanic",
+    "scan": "scan example:titanic survived",
+    "loglinear": "loglinear --counts 20,8,3;9,16,7;4,9,18 --model quasi-symmetry",
+    "family": "loglinear --counts 20,8,3;9,16,7;4,9,18 --model square",
+    "fit": "fit example:triplets triplets~period --family poisson",
+    "posterior": "bayes --counts 3,1;1,3 --hpd",
+    "cells": "bayes --counts 3,1,4;1,3,2",
+    "poisson": "bayes example:triplets triplets~period --prior normal --test period",
+    "outlier": "bayes example:triplets triplets~period --outlier 2 --method ml",
+}
+
+
+def json_of(command):
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.suppress(SystemExit):
+        main([*command.split(), "--format", "json"])
+    return json.loads(printed.getvalue())
+
+
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [each for part in typing.get_args(annotation) for each in choices(part)]
+
+
+def arguments(name, function):
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name not in ("self", "cls")]
+    for place, each in enumerate(parameters, 1):
+        if not each.name.startswith("_"):
+            position = "" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else f" at {place}"
+            yield f"argument {name} {each.name}{position}"
+            if each.default is not each.empty:
+                yield f"default {name} {each.name} = {each.default!r}"
+            yield from (f"choice {name} {each.name} {value!r}" for value in choices(each.annotation))
+
+
+def members(owner):
+    names = {*dir(owner), *(name for base in owner.__mro__ for name in inspect.get_annotations(base))}
+    for name in names:
+        if not name.startswith("_"):
+            yield f"member {owner.__name__}.{name}"
+            if inspect.isroutine(found := getattr(owner, name, None)) and name not in ("plot", "save", "to_frame"):
+                yield from arguments(f"{owner.__name__}.{name}", found)
+
+
+def descendants(base):
+    return {each for child in base.__subclasses__() for each in (child, *descendants(child))}
+
+
+def python_lines():
+    for module in pkgutil.walk_packages(ct.__path__, "crosstally."):
+        if not module.name.endswith("__main__"):
+            import_module(module.name)
+    for module in (ct, ct.bayes, ct.plot):
+        for name in module.__all__:
+            found, full = getattr(module, name), f"{module.__name__}.{name}".removeprefix("crosstally.")
+            yield f"name {full}"
+            if inspect.isfunction(found) or found in (ct.Table, ct.Design, ct.ReplicateDesign):
+                yield from arguments(full, found)
+    for name in ("plot", "save", "to_frame"):
+        yield from arguments(name, getattr(Displayable, name))
+    results = {each for each in descendants(Displayable) if each.__module__.startswith("crosstally.")}
+    for owner in (*results, ct.Design, ct.ReplicateDesign, Note, Axis):
+        if not owner.__name__.startswith("_"):
+            data_only = owner in (Axis, Note)
+            yield from (
+                (f"member {owner.__name__}.{each.name}" for each in dataclasses.fields(owner))
+                if data_only
+                else members(owner)
+            )
+
+
+def command_lines():
+    for name, command in typer.main.get_command(build_app([])).commands.items():
+        yield f"command {name}"
+        for parameter in command.params:
+            yield from (f"flag {name} {flag}" for flag in parameter.opts if flag.startswith("-"))
+            yield from (f"choice {name} {parameter.opts[0]} {each}" for each in getattr(parameter.type, "choices", ()))
+
+
+def note_calls():
+    """Each code that the source gives a note, with the expression of its message and the function that holds it."""
+    for path in sorted(Path(ct.__file__).parent.rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if (
+                isinstance(node, ast.Call)
+                and (place := {"note": 0, "Note": 0, "note_where": 1}.get(getattr(node.func, "id", ""))) is not None
+            ):
+                for each in ast.walk(node.args[place]) if len(node.args) > place else ():
+                    if isinstance(each, ast.Constant) and isinstance(each.value, str):
+                        yield each.value
+
+
+def keys(value, path):
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{path}.{key}"
+            yield from keys(item, f"{path}.{key}")
+    elif isinstance(value, list):
+        yield from (key for item in value for key in keys(item, f"{path}[]"))
+
+
+def json_lines():
+    """Two levels of keys; what lies deeper is made of the same results, whose members are recorded."""
+    for name, command in COMMANDS.items():
+        yield from (f"json {key}" for key in keys(json_of(command), name) if key.count(".") <= 2)
+
+
+def current():
+    return {*python_lines(), *command_lines(), *json_lines(), *(f"note {code}" for code in note_calls())}
+
+
+def recorded():
+    return set(RECORD.read_text(encoding="utf-8").splitlines())
+
+
+if __name__ == "__main__":
+    lines = current()
+    if gone := recorded() - lines:
+        sys.exit("programs rely on these, so they cannot go:\n" + "\n".join(sorted(gone)))
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(lines)), encoding="utf-8")
