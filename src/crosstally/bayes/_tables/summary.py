@@ -24,7 +24,7 @@ from crosstally.bayes._prior import Prior, PriorLike, table_prior
 from crosstally.bayes._tables import effects
 from crosstally.bayes._tables.cell_posterior import CellPosterior, bayes_factor_sentence, show_bayes_factor
 from crosstally.bayes._tables.exact import EFFECTS
-from crosstally.bayes._tables.table import MEASURE_NAMES
+from crosstally.bayes._tables.table import measure_names
 from crosstally.bayes._tables.table import table as table_posterior
 
 # The minimax prior is left out: it grows with the table, and would swamp a rare event.
@@ -149,7 +149,7 @@ def bayes_summary(
     if measure is None:
         two_by_two = found.shape[len(found.by) :][-2:] == (2, 2)
         measure = "odds-ratio" if two_by_two and "given" not in options else "cells"
-    posterior = _posterior(found, chosen, choose("measure", measure, ("cells", *MEASURE_NAMES)), options)
+    posterior = _posterior(found, chosen, choose("measure", measure, ("cells", *measure_names())), options)
     plain = {name: value for name, value in options.items() if name not in _APPROXIMATION}
     if measure not in EFFECTS:
         plain = {name: value for name, value in plain.items() if name not in ("reference", "event")}

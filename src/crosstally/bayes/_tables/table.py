@@ -23,7 +23,9 @@ from crosstally.bayes._tables.fit import pose
 from crosstally.bayes._tables.measure_posterior import measure_posterior
 from crosstally.bayes._tables.model import DEFAULT_DRAWS
 
-MEASURE_NAMES = (*EFFECTS, *MEASURES, "kappa")
+
+def measure_names() -> tuple[str, ...]:
+    return (*EFFECTS, *MEASURES, "kappa")
 
 
 @overload
@@ -105,7 +107,7 @@ def table(
     if measure is None or callable(measure):
         refuse_options("the posterior of the cells or of a function of them", scores=scores, weights=weights)
     else:
-        found = as_table(found, f'measure="{choose("measure", measure, MEASURE_NAMES)}"')
+        found = as_table(found, f'measure="{choose("measure", measure, measure_names())}"')
     problem = pose(found, prior, min(len(found.dims) - len(found.by), 2), reference, event, draws, seed)
     if isinstance(measure, str) and measure in EFFECTS:
         refuse_options(f"the {EFFECTS[measure].name}", given=given, scores=scores, weights=weights)
