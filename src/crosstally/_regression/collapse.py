@@ -1,7 +1,6 @@
 """Merging equal rows. On categorical data this is nearly all of the gain in speed."""
 
 from collections.abc import Iterable
-from math import prod
 
 import numpy as np
 
@@ -24,18 +23,24 @@ def repeats_itself(column: Column) -> bool:
 
 def group_rows(columns: Iterable[Column], rows: int) -> tuple[IntArray, IntArray]:
     """The group of each row, where a group is equal in every column, and one row of each group."""
-    key, sizes = np.zeros(rows, dtype=np.int64), [1]
-    for column in columns:
-        for codes, size in _codes(column):
-            if prod(sizes) * size >= 2**62:
-                key, member = _renumber(key, prod(sizes))
-                sizes = [len(member)]
-                if len(member) == rows:
-                    return key, member
-            key *= size
-            key += codes
-            sizes.append(size)
-    return _renumber(key, prod(sizes))
+    return group_codes((coded for column in columns for coded in _codes(column)), rows)
+
+
+def group_codes(columns: Iterable[tuple[Codes, int]], rows: int) -> tuple[IntArray, IntArray]:
+    """The same for columns of codes, each with its number of possible values."""
+    key: Codes = np.zeros(rows, dtype=np.int32)
+    span = 1
+    for codes, size in columns:
+        if span * size >= 2**62:
+            group, member = _renumber(key, span)
+            if len(member) == rows:
+                return group, member
+            key, span = group, len(member)
+        span *= size
+        key = key.astype(np.int64, copy=False) if span >= 2**31 else key
+        key *= size
+        np.add(key, codes, out=key, casting="unsafe")
+    return _renumber(key, span)
 
 
 def _codes(column: Column) -> Iterable[tuple[Codes, int]]:
@@ -51,11 +56,12 @@ def _codes(column: Column) -> Iterable[tuple[Codes, int]]:
             yield codes, len(distinct)
 
 
-def _renumber(key: IntArray, size: int) -> tuple[IntArray, IntArray]:
+def _renumber(key: Codes, size: int) -> tuple[IntArray, IntArray]:
     """Keys as 0, 1, ... in their order, and a row that has each."""
     if size > min(_DIRECT_KEYS, 64 * len(key)):
         _, member, group = np.unique(key, return_index=True, return_inverse=True)
         return group, member
+    key = key.astype(np.intp, copy=False)
     holder = np.full(size, -1)
     holder[key] = np.arange(len(key))
     present = holder >= 0

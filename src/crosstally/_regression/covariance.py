@@ -10,7 +10,7 @@ from crosstally._numerics.arrays import FloatArray, floats, quiet
 from crosstally._regression.frame import ModelFrame
 from crosstally._regression.measures import Measures
 from crosstally._regression.refits import Refitter, replicate_blocks
-from crosstally._regression.response import group_codes
+from crosstally._regression.response import group_numbers
 
 _FEW_CLUSTERS = 30
 _FULL_LEVERAGE = 1 - 1e-10
@@ -35,15 +35,17 @@ def covariance_of_totals(frame: ModelFrame, scores: FloatArray) -> FloatArray:
     """The design's covariance of `frame.weights @ scores`."""
     entries, sample = frame.entries, frame.entries.sample
     assert sample is not None
-    fitted = entries.used[sample.used]
-    scale = entries.counts.sum() / sample.weights[fitted].sum()
+    cells, padded = entries.sample_cells, np.vstack([scores, np.zeros(scores.shape[1])])
+    scale = entries.counts.sum() / sample.weights[cells < len(scores)].sum()
     if sample.replicates:
         totals = np.vstack([block @ scores for block in replicate_blocks(frame, sample.replicates, "Replicates")])
         deviations = sample.replicates.scheme.deviations(totals * scale, frame.weights @ scores)
+    elif entries.records.grouped:
+        of_cells = sample.totals(cells, (len(padded),))[1].deviations
+        assert of_cells is not None
+        deviations = of_cells @ padded * scale
     else:
-        by_row = np.zeros((len(fitted), scores.shape[1]))
-        by_row[fitted] = scores[entries.entry_of_row]
-        deviations = sample.deviations(by_row * (scale * sample.weights)[:, None])
+        deviations = sample.deviations(padded[cells] * (scale * sample.weights)[:, None])
     return deviations.T @ deviations
 
 
@@ -82,7 +84,7 @@ def _sandwich(measures: Measures, influence: FloatArray) -> tuple[FloatArray, tu
 
 def _clustered(measures: Measures, influence: FloatArray) -> tuple[FloatArray, tuple[Note, ...]]:
     model, name = measures.model, str(measures.model.frame.request.group)
-    cluster = group_codes(model.frame.entries, name)
+    cluster = group_numbers(model.frame.entries, name)
     clusters, notes = int(cluster.max()) + 1, []
     if clusters < 2:
         raise InputError(f"cluster errors need at least two clusters, but {quote(name)} has one value")

@@ -16,6 +16,7 @@ from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import label, listing, quote
 from crosstally._core.notes import Note, note, note_where
+from crosstally._data.numbers import parse_number
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray, floats
 from crosstally._numerics.multiplicity import ADJUSTMENTS, Adjustment, adjust_log_pvalues, adjust_pvalues
@@ -24,6 +25,7 @@ from crosstally._regression.estimation import Estimation
 from crosstally._regression.expression import Expression, take
 from crosstally._regression.formula import Term, columns_of
 from crosstally._regression.model import Model, baseline_first
+from crosstally._regression.options import COUNTS
 from crosstally._regression.parameters import EVERY_EQUATION
 from crosstally._regression.wald import exponentiated, labelled, selected, values_and_errors, wald_estimate
 
@@ -98,9 +100,12 @@ def ratios(model: Model, coefficients: Estimate) -> Estimate:
 
 
 def _outcome(model: Model) -> str:
-    if model.options.family != "ordinal":
-        return model.response.description
-    return f"the odds of a {'higher' if model.options.sign == 'minus' else 'lower'} {model.response.description}"
+    options, description = model.options, model.response.description
+    if options.family == "ordinal":
+        return f"the odds of a {'higher' if options.sign == 'minus' else 'lower'} {description}"
+    if options.family in COUNTS and (model.frame.request.exposure or model.frame.formula.offsets):
+        return f"the rate of {description}"
+    return f"the mean of {description}" if options.family in (*COUNTS, "gaussian", "gamma") else description
 
 
 def _equation_label(model: Model, equation: int) -> str:
@@ -215,8 +220,8 @@ def pairwise_combinations(model: Model, name: str, at: Mapping[str, Level]) -> t
     for key, value in at.items():
         if isinstance(column := columns[key], Factor):
             columns[key] = Factor(column.axis, np.array([column.axis.position(value)]))
-        elif isinstance(value, Real):
-            columns[key] = floats([float(value)])
+        elif isinstance(number := parse_number(value) if isinstance(value, str) else value, Real):
+            columns[key] = floats([float(number)])
         else:
             raise InputError(f"at= needs a number for {quote(key)}, not {quote(value)}")
     frame.require_portable(other for other in frame.formula.predictors if set(other.columns) & set(at))

@@ -1,7 +1,8 @@
 """The rows that a model uses, with equal ones merged."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,51 +25,77 @@ class Entries:
     Attributes:
         columns: The data's columns that are in use.
         counts: The subjects in each entry.
-        entry_of_row: The entry of each row that is used, in the data's order; `None` if an engine grouped the rows.
-        used: Which rows of the data those are.
-        row_counts: The subjects in each of those rows, or in each entry.
-        sample: The survey design of the rows.
+        records: What was read, less its columns: rows, or groups of them.
+        entry_of_record: The entry of each record; -1 if it is not used.
     """
 
     columns: Mapping[str, Column]
     counts: FloatArray
-    entry_of_row: IntArray | None
-    used: BoolArray
-    row_counts: FloatArray
+    records: Records
+    entry_of_record: IntArray
     notes: tuple[Note, ...]
-    sample: Sample | None = None
 
     @classmethod
     def of(cls, records: Records, *, merge: bool) -> "Entries":
-        rows = slice(None) if records.used.all() else np.flatnonzero(records.used)
-        columns = {name: take(column, rows) for name, column in records.columns.items()}
-        counts = row_counts = floats(records.sizes[rows])
-        if merge and all(map(repeats_itself, columns.values())):
-            entry, member = group_rows(columns.values(), len(counts))
+        chosen = slice(None) if records.used.all() else np.flatnonzero(records.used)
+        columns = {name: take(column, chosen) for name, column in records.columns.items()}
+        counts, entry = floats(records.sizes[chosen]), np.full(len(records.used), -1)
+        if merge and (records.grouped or all(map(repeats_itself, columns.values()))):
+            entry[chosen], member = group_rows(columns.values(), len(counts))
             columns = {name: take(column, member) for name, column in columns.items()}
-            counts = floats(np.bincount(entry, counts))
+            counts = floats(np.bincount(entry[chosen], counts))
         else:
-            entry = np.arange(len(counts))
-        if records.grouped:
-            return cls(columns, counts, None, records.used, counts, records.notes)
-        return cls(columns, counts, entry, records.used, row_counts, records.notes, records.sample)
+            entry[chosen] = np.arange(len(counts))
+        return cls(columns, counts, replace(records, columns={}), entry, records.notes)
 
     def subset(self, kept: IntArray, why: Note | None = None) -> "Entries":
         """These entries only, in this order."""
-        entry, used, row_counts = self.entry_of_row, self.used.copy(), self.counts[kept]
-        if entry is not None:
-            places = np.full(len(self.counts), -1)
-            places[kept] = np.arange(len(kept))
-            used[self.used] = places[entry] >= 0
-            entry, row_counts = places[entry][used[self.used]], self.row_counts[used[self.used]]
+        places = np.full(len(self.counts) + 1, -1)
+        places[kept] = np.arange(len(kept))
         columns = {name: take(column, kept) for name, column in self.columns.items()}
         notes = (*self.notes, *filter(None, [why]))
-        return Entries(columns, self.counts[kept], entry, used, row_counts, notes, self.sample)
+        return Entries(columns, self.counts[kept], self.records, places[self.entry_of_record], notes)
+
+    @property
+    def sample(self) -> Sample | None:
+        return self.records.sample
+
+    @cached_property
+    def sample_cells(self) -> IntArray:
+        """The entry of each record that the survey uses; one past the last for those that were left out since."""
+        assert self.sample is not None
+        entry = self.entry_of_record[self.sample.used]
+        return np.where(entry < 0, len(self.counts), entry)
+
+    @property
+    def _has_rows(self) -> bool:
+        return not self.records.grouped or self.records.record_of_row is not None
+
+    def _for_rows(self, values: Any) -> Any:
+        return values if self.records.record_of_row is None else values[self.records.record_of_row]
+
+    @cached_property
+    def used(self) -> BoolArray:
+        """Which rows of the data are used."""
+        return np.asarray(self._for_rows(self.entry_of_record >= 0))
+
+    @cached_property
+    def entry_of_row(self) -> IntArray | None:
+        """The entry of each row that is used, in the data's order; `None` if an engine grouped the rows."""
+        return self._for_rows(self.entry_of_record)[self.used] if self._has_rows else None
 
     @property
     def positions(self) -> IntArray | None:
         """Where in the data each row that is used lies."""
-        return None if self.entry_of_row is None else np.flatnonzero(self.used)
+        return np.flatnonzero(self.used) if self._has_rows else None
+
+    @property
+    def row_counts(self) -> FloatArray:
+        """The subjects in each row that is used; in each entry if an engine grouped the rows."""
+        sizes, record = self.records.sizes, self.records.record_of_row
+        if not self._has_rows:
+            return self.counts
+        return floats(sizes if record is None else sizes[record] // np.bincount(record)[record])[self.used]
 
     def by_row(self, values: Any) -> Any:
         """Values of the entries, for each row that is used; for each entry if an engine grouped the rows."""

@@ -16,7 +16,7 @@ from crosstally._regression.likelihoods.subspace import Subspace
 from crosstally._regression.measures import Measures
 from crosstally._regression.model import Model
 from crosstally._regression.options import POLYTOMOUS
-from crosstally._regression.response import group_codes
+from crosstally._regression.response import group_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Estimation:
         elif options.df is None and options.dispersion == "fixed":
             left = np.inf
         elif group and options.errors != "model":
-            left = float(group_codes(self.model.frame.entries, group).max())
+            left = float(group_numbers(self.model.frame.entries, group).max())
         else:
             left = self.model.n - self.space.dimension if options.family in POLYTOMOUS else self.measures.df
         return left if left > 0 else np.nan

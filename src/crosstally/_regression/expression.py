@@ -65,6 +65,11 @@ class Expression:
     def is_factor_of_column(self) -> bool:
         return self.code in [f"{function}(column_0)" for function in _FACTOR_FUNCTIONS]
 
+    def only_factors(self, column: str) -> bool:
+        """Whether a column is used only through `factor`, so that it may be read as levels."""
+        name = rf"column_{self.columns.index(column)}\b"
+        return not re.search(name, re.sub(rf"\b({'|'.join(_FACTOR_FUNCTIONS)})\({name}(?=[,)])", "", self.code))
+
     @property
     def is_logarithm(self) -> bool:
         """Whether it is the natural logarithm of something."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from crosstally._core.arguments import DEFAULT_SEED, Alternative, choose
 from crosstally._core.axis import Level
 from crosstally._core.display import to_json
-from crosstally._core.document import Block
+from crosstally._core.document import Block, NoteList
 from crosstally._core.errors import ConvergenceError, InputError
 from crosstally._core.estimate import Estimate
 from crosstally._core.model_comparison import ModelComparison, ModelSummary, tabulate
@@ -329,7 +329,10 @@ class Fit(Result):
         return super().to_dict() | {name: to_json(value) for name, value in more.items()}
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:
-        return fit_display.all_blocks(self, max_rows)
+        return [*fit_display.fit_blocks(self, max_rows), NoteList(self.notes)]
+
+    def _methods(self) -> str:
+        return fit_display.methods_of(self)
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         return self.coefficients._columns()

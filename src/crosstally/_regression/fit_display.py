@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from crosstally._core import formatting
-from crosstally._core.document import Block, Facts, Grid, Heading, NoteList
+from crosstally._core.document import Block, Facts, Grid, Heading
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import label, number, plural
 from crosstally._core.result import long_grid
@@ -44,15 +44,27 @@ def title_of(model: Model) -> str:
     )
 
 
-def fit_blocks(fit: "Fit", max_rows: int | None, coefficients: Estimate | None = None) -> list[Block]:
+def fit_blocks(fit: "Fit", max_rows: int | None) -> list[Block]:
     """Everything but the notes."""
     blocks: list[Block] = [Heading(fit.title), Facts(_about_the_model(fit))]
-    blocks += [_coefficient_grid(coefficients or fit.coefficients, max_rows), Facts(_about_the_fit(fit))]
+    blocks += [_coefficient_grid(fit.coefficients, max_rows), Facts(_about_the_fit(fit))]
     return blocks + (fit.selection._blocks() if fit.selection else [])
 
 
-def all_blocks(fit: "Fit", max_rows: int | None) -> list[Block]:
-    return [*fit_blocks(fit, max_rows), NoteList(fit.notes)]
+def methods_of(fit: "Fit") -> str:
+    """Sentences for the methods paragraph of a saved report."""
+    estimation, coefficients = fit._estimation, fit.coefficients
+    name = fit.title if fit.title.startswith("Poisson") else fit.title[0].lower() + fit.title[1:]
+    method = "weighted" if estimation.sample else "penalised" if fit.method == "firth" else "maximum"
+    kind = "quasi-likelihood" if fit.title.startswith("Quasi") else "likelihood"
+    subjects = plural(fit.n, "subject" if estimation.model.frame.request.count else "row")
+    sentences = [f'We fitted the model "{fit.formula}" ({name}) to {subjects}, by {method} {kind}.']
+    if estimation.sample:
+        sentences.append(f"The survey design had {estimation.sample.description}.")
+    if fit.selection:
+        sentences.append(f"The terms were chosen by {fit.selection.title[0].lower()}{fit.selection.title[1:]}.")
+    sentences.append(f"We give {formatting.confidence(coefficients.level)}{coefficients.title.partition(',')[2]}.")
+    return "\n".join(sentences)
 
 
 def _about_the_model(fit: "Fit") -> list[tuple[str, str]]:

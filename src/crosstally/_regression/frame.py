@@ -19,9 +19,9 @@ from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats,
 from crosstally._regression.collapse import group_rows
 from crosstally._regression.encoding import Encoding
 from crosstally._regression.entries import Entries
-from crosstally._regression.expression import Column, Expression, take, values_of
+from crosstally._regression.expression import Column, Expression, values_of
 from crosstally._regression.formula import Formula, Term, columns_of
-from crosstally._regression.reading import Request, on_axis_of, read_new_columns
+from crosstally._regression.reading import Records, Request, on_axis_of, read_new_columns
 
 _IDENTIFIER_LEVELS = 10
 
@@ -79,9 +79,9 @@ class ModelFrame:
     def weights(self) -> FloatArray:
         """The counts; for a survey, the entries' weights, scaled to add up to the number of rows."""
         sample, entries = self.entries.sample, self.entries
-        if sample is None or entries.entry_of_row is None:
+        if sample is None:
             return entries.counts
-        totals = np.bincount(entries.entry_of_row, sample.weights[entries.used[sample.used]])
+        totals = np.bincount(entries.sample_cells, sample.weights)[: len(entries.counts)]
         return floats(totals * (entries.counts.sum() / totals.sum()))
 
     def recoded(self, terms: Iterable[Term] | None = None, coding: str | None = None) -> "ModelFrame":
@@ -113,9 +113,8 @@ class ModelFrame:
         columns, complete = read_new_columns(as_dataset(data), {name: self.entries.columns[name] for name in names})
         if not complete.any():
             raise InputError(f"no row of the new data has all of {listing(names)}")
-        columns = {name: take(column, complete) for name, column in columns.items()}
-        entries = Entries(columns, ones := np.ones(complete.sum()), None, complete, ones, ())
-        values = self.values_on(columns, self.formula.predictors)
+        entries = Entries.of(Records(columns, np.ones(len(complete), dtype=np.int64), complete, ()), merge=False)
+        values = self.values_on(entries.columns, self.formula.predictors)
         for variable, value in values.items():
             _require_finite(variable, value, entries)
         return (
@@ -182,7 +181,7 @@ def _checked(variable: Expression, value: Column, entries: Entries, request: Req
 
 
 def _require_finite(variable: Expression, value: Column, entries: Entries) -> None:
-    if not isinstance(value, Factor) and not (np.isfinite(value.min()) and np.isfinite(value.max())):
+    if not isinstance(value, Factor) and not np.isfinite(np.vdot(value, value)):
         finite = np.asarray(np.isfinite(value).reshape(len(value), -1).all(axis=1))
         name = variable.columns[0]
         source = values_of(entries.columns[name])

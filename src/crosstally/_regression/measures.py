@@ -146,7 +146,7 @@ class Measures:
         distribution, y = likelihood.distribution, likelihood.response
         if not distribution.has_dispersion and (self.model.options.dispersion != "fixed" or (y != np.floor(y)).any()):
             return np.nan
-        deviance = self.deviance if distribution.has_dispersion else np.nan
+        deviance = self.deviance * (self.df > 0) if distribution.has_dispersion else np.nan
         return distribution.log_likelihood(value, deviance, y, likelihood.trials, frame.weights)
 
     def criterion(self, penalty: float) -> float:

@@ -23,7 +23,7 @@ from crosstally._regression.likelihoods.polytomous import Cumulative, Multinomia
 from crosstally._regression.likelihoods.subspace import Subspace
 from crosstally._regression.options import EXPONENTIAL, POLYTOMOUS, Options
 from crosstally._regression.parameters import EVERY_EQUATION, Parameters
-from crosstally._regression.response import Response, group_codes
+from crosstally._regression.response import Response, group_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _single(frame: ModelFrame, response: Response, options: Options) -> tuple[Li
 def _conditional(frame: ModelFrame, response: Response, options: Options) -> tuple[Likelihood, Parameters]:
     if not frame.formula.intercept:
         raise InputError("each stratum has its own intercept, so write the formula without 0 or - 1")
-    stratum, matrix = group_codes(frame.entries, str(frame.request.group)), frame.matrix[:, 1:]
+    stratum, matrix = group_numbers(frame.entries, str(frame.request.group)), frame.matrix[:, 1:]
     means = np.add.reduceat(matrix, np.flatnonzero(np.diff(stratum, prepend=-1))) / np.bincount(stratum)[:, None]
     basis = basis_of(matrix - means[stratum], np.linalg.norm(matrix, axis=0))
     likelihood = Conditional(

@@ -10,7 +10,7 @@ from crosstally._regression.expression import Column, values_of
 from crosstally._regression.likelihoods.polytomous import Cumulative
 from crosstally._regression.likelihoods.subspace import Subspace
 from crosstally._regression.model import Model, loadings_of
-from crosstally._regression.response import group_codes
+from crosstally._regression.response import group_numbers
 
 
 def data_difference(first: Model, second: Model) -> str | None:
@@ -32,7 +32,7 @@ def data_difference(first: Model, second: Model) -> str | None:
         if not np.array_equal(getattr(first.response, name)[one], getattr(second.response, name)[other]):
             return "they have different responses"
     if first.options.family == "conditional-logit":
-        strata = [group_codes(model.frame.entries, str(model.frame.request.group)) for model in (first, second)]
+        strata = [group_numbers(model.frame.entries, str(model.frame.request.group)) for model in (first, second)]
         return None if np.array_equal(strata[0][one], strata[1][other]) else "they have different strata"
     return None
 
@@ -88,7 +88,7 @@ def subspace_of(smaller: Model, larger: Model) -> Subspace | None:
     lengths = np.linalg.norm(wanted, axis=0)
     lengths[-1] += np.linalg.norm(larger.likelihood.offset[outer])
     if larger.options.family == "conditional-logit":
-        stratum = group_codes(larger.frame.entries, str(larger.frame.request.group))[outer]
+        stratum = group_numbers(larger.frame.entries, str(larger.frame.request.group))[outer]
         basis, wanted = _centred(basis, stratum), _centred(wanted, stratum)
     coordinates = floats(np.linalg.lstsq(basis, wanted)[0])
     if (np.linalg.norm(wanted - basis @ coordinates, axis=0) > ALIAS_TOLERANCE * lengths).any():

@@ -44,7 +44,7 @@ def predict(estimation: Estimation, data: Data, scale: str, level: float | None,
     rows = [each @ model.parameters.rows for each in combinations]
     critical, notes = critical_value(level, estimation.df), list(estimation.notes)
     if isinstance(model.likelihood, Polytomous):
-        columns, last, measure = _of_categories(estimation, rows, offset, scale, critical)
+        columns, last, measure = _of_categories(estimation, rows, offset, scale, critical, notes)
     else:
         (columns, measure), last = _of_means(estimation, rows[0], offset, scale, critical, notes), []
     if retransform is not None:
@@ -105,7 +105,7 @@ def _of_means(
 
 
 def _of_categories(
-    estimation: Estimation, rows: list[FloatArray], offset: FloatArray, scale: str, critical: float
+    estimation: Estimation, rows: list[FloatArray], offset: FloatArray, scale: str, critical: float, notes: list[Note]
 ) -> tuple[Columns, list[Axis], str]:
     model, likelihood, axis = estimation.model, estimation.model.likelihood, estimation.model.response.axis
     assert isinstance(likelihood, Polytomous)
@@ -123,7 +123,7 @@ def _of_categories(
         chances = _limits_of_softmax(estimation, rows)
     if (chances < 0).any():
         message = "The cumulative curves cross at some rows, whose probabilities are negative and so undefined."
-        note("negative-probabilities", message, "void")
+        notes.append(note("negative-probabilities", message, "void"))
         chances[(chances < 0).any(axis=1)] = np.nan
     gradients = np.einsum("njk,knp->njp", slopes, floats(rows))
     errors = np.sqrt(np.maximum(((gradients @ estimation.covariance) * gradients).sum(axis=2), 0.0))

@@ -39,6 +39,7 @@ def prepare(formula: str, data: Data, family: str = "auto", **given: Any) -> Mod
         parsed = parsed.with_terms(parsed.terms)
     request = Request(
         categorical_response=family in POLYTOMOUS or given.get("event") is not None,
+        measured_response=family in ("gaussian", "gamma"),
         trials=named.get("trials"),
         exposure=named.get("exposure"),
         count=named.get("count"),

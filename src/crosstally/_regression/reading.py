@@ -1,6 +1,6 @@
 """Fetching the columns that a model uses, grouped by the data's own engine where that is possible."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,10 +13,14 @@ from crosstally._core.formatting import quote
 from crosstally._core.notes import Note, distinct
 from crosstally._core.replicate_design import ReplicateDesign
 from crosstally._core.sample import Sample
+from crosstally._data.batch import Batch, Coded
 from crosstally._data.dataset import Dataset
-from crosstally._data.rows import Factor, Rows
+from crosstally._data.rows import Factor
+from crosstally._data.source import Key, Source
+from crosstally._data.variable import Variable
 from crosstally._data.where import Where
-from crosstally._numerics.arrays import BoolArray, IntArray, floats
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
+from crosstally._regression.collapse import group_codes
 from crosstally._regression.expression import Column, Expression
 from crosstally._regression.formula import Formula, columns_of
 
@@ -29,10 +33,12 @@ class Request:
 
     Attributes:
         categorical_response: The response is levels, even if they are numbers.
+        measured_response: It is continuous, so that rows are seldom equal.
         group: The column of strata or clusters.
     """
 
     categorical_response: bool = False
+    measured_response: bool = False
     trials: str | None = None
     exposure: str | None = None
     count: str | None = None
@@ -44,14 +50,42 @@ class Request:
 
 @dataclass(frozen=True)
 class Records:
-    """Columns with an entry for every row, used or not; or, if `grouped`, for every group that an engine made."""
+    """Columns with a record for every row, used or not; or, if `grouped`, for every group of equal rows.
+
+    Attributes:
+        record_of_row: The group of each row, unless an engine made the groups.
+    """
 
     columns: Mapping[str, Column]
     sizes: IntArray
     used: BoolArray
     notes: tuple[Note, ...]
     grouped: bool = False
+    record_of_row: IntArray | None = None
     sample: Sample | None = None
+
+
+class _IndexedSource(Source):
+    """A frame whose groups remember their rows. Levels are then settled once for each group, and not for each row."""
+
+    in_memory = True
+    group_of_row: IntArray | None = None
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source.name, source.columns)
+        self._source, self.notes = source, source.notes
+
+    def variable(self, name: str) -> Variable:
+        return self._source.variable(name)
+
+    def read(self, keys: Sequence[Variable], numbers: Sequence[Variable]) -> Iterator[Batch]:
+        return self._source.read(keys, numbers)
+
+    def groups(self, keys: Sequence[Key], sums: Sequence[Variable]) -> Batch:
+        batch = self.rows(keys, ())
+        self.group_of_row, member = group_codes(((key.codes, len(key.values)) for key in batch.keys), batch.length)
+        coded = [Coded(key.codes[member], key.values) for key in batch.keys]
+        return Batch(len(member), coded, (), np.bincount(self.group_of_row))
 
 
 def read_records(dataset: Dataset, formula: Formula, request: Request) -> Records:
@@ -64,39 +98,42 @@ def read_records(dataset: Dataset, formula: Formula, request: Request) -> Record
         if name not in factors:
             raise InputError(f"levels are given for {quote(name)}, which is not a categorical variable of the model")
     options: dict[str, Any] = {"count": request.count, "where": request.where, "levels": request.levels}
-    options["max_levels"] = MAX_LEVELS
-    all_categorical = set(columns_of(formula.predictors)) <= set(factors)
-    if dataset.is_lazy and all_categorical and not request.design and all(each.row_wise for each in expressions):
-        rows = dataset.groups(factors, ids=[*ids, *numbers], complete=[*ids, *numbers], **options)
-        values = {name: floats([*rows.ids[name].axis.levels, np.nan])[rows.ids[name].codes] for name in numbers}
-        return _records(rows, {**rows.factors, **rows.ids, **values}, grouped=True)
-    options |= {"numbers": numbers, "ids": ids, "complete": [*ids, *numbers]}
-    sample = None
+    options |= {"complete": [*ids, *numbers], "max_levels": MAX_LEVELS}
+    discrete = set(columns_of(formula.predictors)) <= set(factors) and all(each.row_wise for each in expressions)
+    few_values = not request.measured_response and numbers in ([], list(formula.response.columns))
+    in_memory = dataset.in_memory and few_values and not request.design
+    grouped = discrete and all(map(dataset.is_numeric, numbers)) and (dataset.is_lazy or in_memory)
+    options |= {"ids": [*ids, *numbers]} if grouped else {"ids": ids, "numbers": numbers}
+    sample, index = None, None
     if request.design:
-        from crosstally._data.survey_rows import survey_rows
+        from crosstally._data.survey_rows import survey_groups, survey_rows
 
-        rows, sample = survey_rows(dataset, request.design, factors, **options)
+        rows, sample = (survey_groups if grouped else survey_rows)(dataset, request.design, factors, **options)
+    elif grouped and dataset.in_memory:
+        source = _IndexedSource(dataset.source)
+        rows, index = Dataset(source, dataset.declared).groups(factors, **options), source.group_of_row
     else:
-        rows = dataset.rows(factors, **options)
-    columns: dict[str, Column] = {name: rows.ids[name] for name in ids}
-    columns |= {name: rows.numbers[name] for name in numbers}
-    return _records(rows, {**columns, **rows.factors}, sample=sample)
-
-
-def _records(rows: Rows, columns: Mapping[str, Column], grouped: bool = False, sample: Sample | None = None) -> Records:
+        rows = (dataset.groups if grouped else dataset.rows)(factors, **options)
     used = sample.used if sample else rows.used & (rows.sizes > 0)
     if not used.any():
         raise InputError("no row is left to fit: each has a count of 0")
-    return Records(columns, rows.sizes, used, distinct(rows.notes, sample.notes if sample else ()), grouped, sample)
+    columns: dict[str, Column] = {name: rows.ids[name] for name in ids}
+    columns |= {name: _numbers(rows.ids[name]) if grouped else rows.numbers[name] for name in numbers}
+    notes = distinct(rows.notes, sample.notes if sample else ())
+    return Records({**columns, **rows.factors}, rows.sizes, used, notes, grouped, index, sample)
+
+
+def _numbers(key: Factor) -> FloatArray:
+    return floats([*key.axis.levels, np.nan])[key.codes]
 
 
 def _is_categorical(name: str, dataset: Dataset, formula: Formula, request: Request) -> bool:
     uses = [expression for expression in formula.expressions if name in expression.columns]
-    if not uses or (uses == [formula.response] and name == request.trials):
+    if not uses:
         return False
     if formula.response.is_column and formula.response.columns == (name,) and request.categorical_response:
         return True
-    return name in request.levels or all(use.is_factor_of_column for use in uses) or not dataset.is_numeric(name)
+    return name in request.levels or all(use.only_factors(name) for use in uses) or not dataset.is_numeric(name)
 
 
 def read_new_columns(dataset: Dataset, known: Mapping[str, Column]) -> tuple[dict[str, Column], BoolArray]:

@@ -27,15 +27,11 @@ _BATCH_STEPS = 12
 
 def replicate_blocks(frame: ModelFrame, replicates: ReplicateWeights, task: str) -> Iterator[FloatArray]:
     """The entries' weights `(some replicates, entries)`, in the units of the survey's own, showing the progress."""
-    entries, size = frame.entries, len(frame.weights)
-    assert entries.sample is not None
-    assert entries.entry_of_row is not None
-    cells = np.full(len(entries.sample.weights), size)
-    cells[entries.used[entries.sample.used]] = entries.entry_of_row
+    cells, size, grouped = frame.entries.sample_cells, len(frame.weights), frame.entries.records.grouped
     step = max(1, _BLOCK_WEIGHTS // max(size, frame.matrix.shape[1] ** 2))
-    if np.array_equal(cells, np.arange(size)):
+    if not grouped and np.array_equal(cells, np.arange(size)):
         blocks = replicates.blocks(step)
-    elif len(replicates) * size <= _MAX_TOTALS:
+    elif grouped or len(replicates) * size <= _MAX_TOTALS:
         totals = replicates.totals(cells, size + 1)[:, :size]
         blocks = (totals[start : start + step] for start in range(0, len(totals), step))
     else:

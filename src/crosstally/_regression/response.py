@@ -1,6 +1,7 @@
 """The response as each family needs it, checked against that family's range."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Response:
     baseline: int = 0
     notes: tuple[Note, ...] = ()
 
-    @property
+    @cached_property
     def is_binary(self) -> bool:
         return bool((self.trials == 1).all() and ((self.values == 0) | (self.values == 1)).all())
 
@@ -108,14 +109,14 @@ def informative_entries(formula: Formula, entries: Entries, request: Request, op
     return entries.subset(np.flatnonzero(~empty), note("empty-rows-dropped", message, "info", count=lost))
 
 
-def group_codes(entries: Entries, name: str) -> IntArray:
+def group_numbers(entries: Entries, name: str) -> IntArray:
     """The strata or clusters, numbered from 0."""
     column = entries.columns[name]
     return np.unique(column.codes if isinstance(column, Factor) else column, return_inverse=True)[1]
 
 
 def _informative_strata(entries: Entries, response: Response, name: str) -> Entries:
-    stratum = group_codes(entries, name)
+    stratum = group_numbers(entries, name)
     cases, sizes = np.bincount(stratum, entries.counts * response.values), np.bincount(stratum, entries.counts)
     mixed = (cases > 0) & (cases < sizes)
     if not mixed.any():

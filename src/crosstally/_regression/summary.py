@@ -62,4 +62,4 @@ def null_deviance(estimation: Estimation) -> float:
 def rows_where(estimation: Estimation, chosen: BoolArray) -> IntArray | None:
     """The positions in the data of the rows of these entries."""
     entries = estimation.model.frame.entries
-    return None if entries.positions is None else entries.positions[chosen[entries.entry_of_row]]
+    return None if (positions := entries.positions) is None else positions[entries.by_row(chosen)]

@@ -17,7 +17,7 @@ from crosstally._regression.three_statistics import efficient_score, likelihood_
 from crosstally._survey.bootstrap import bootstrap_test
 from crosstally._survey.design_effects import coefficient_design_effects
 from crosstally._survey.rao_scott import RAO_SCOTT_METHODS, rao_scott_test
-from crosstally._survey.results import Hypothesis
+from crosstally._survey.results import Hypothesis, SurveyTest
 from crosstally._survey.wald import wald_f_test
 
 _CALIBRATIONS = (*dict.fromkeys(["mixture", *RAO_SCOTT_METHODS]), "bootstrap")
@@ -67,7 +67,7 @@ def design_test(
 
 
 def _undefined(hypothesis: Hypothesis, method: str, notes: tuple[Note, ...]) -> TestResult:
-    return TestResult(
+    return SurveyTest(
         method=method,
         title=f"Design-based test of {hypothesis.symbol}",
         statistic=np.nan,
@@ -75,8 +75,8 @@ def _undefined(hypothesis: Hypothesis, method: str, notes: tuple[Note, ...]) -> 
         df=hypothesis.df,
         pvalue=np.nan,
         log_pvalue=np.nan,
-        null=hypothesis.null,
         notes=notes,
+        **hypothesis.fields(),
     )
 
 

@@ -230,8 +230,9 @@ def survey_fit(given):
     terms = [":".join(f"factor({x})" if x in factors else x for x in term.split(":")) for term in given["terms"]]
     formula = f"{given['response']} ~ {' + '.join(terms)}"
     options = {"event": given.get("event"), "design": design_of(given), "where": given.get("domain")}
-    first = {name: ct.crosstab(given["data"], name, where=given.get("domain")).levels[0][0] for name in factors}
-    return ct.glm(formula, given["data"], given["family"], reference=first, **options)
+    levels = {name: sorted(ct.crosstab(given["data"], name, where=given.get("domain")).levels[0]) for name in factors}
+    first = {name: each[0] for name, each in levels.items()}
+    return ct.glm(formula, given["data"], given["family"], levels=levels, reference=first, **options)
 
 
 @answers("survey_glm")

@@ -49,9 +49,9 @@ def _separation(estimation: Estimation, estimates: FloatArray) -> Iterator[Note]
         )
     remedies = ["merge sparse levels", "drop the term"]
     if not estimation.sample and options.errors == "model":
-        remedies.insert(0, 'take profile intervals (intervals("profile"), --intervals profile)')
+        remedies.insert(0, "take profile intervals")
         if (options.family, options.link) == ("binomial", "logit"):
-            remedies.insert(0, 'use Firth\'s correction (method="firth", --method firth)')
+            remedies.insert(0, 'use the method "firth"')
     message = (
         f"{'Complete' if solution.complete else 'Quasi-complete'} separation: {cause}, so there is no finite estimate "
         f"of {listing(ends, quoted=False)}. You can {listing(remedies, 'or', quoted=False)}."
@@ -79,9 +79,9 @@ def _boundary(estimation: Estimation) -> Iterator[Note]:
         rows = int(model.frame.entries.counts[solution.bounded].sum())
         message = (
             f"The maximum is on the boundary: the fitted mean of {plural(rows, 'row')} is at the end of its range, so "
-            'there are no Wald errors. Take profile intervals (intervals("profile"), --intervals profile)'
+            "there are no Wald errors. Take profile intervals"
         )
-        risks = ', or for risk ratios fit family="poisson" with errors="hc0".'
+        risks = ', or for risk ratios use the family "poisson" with "hc0" errors.'
         yield note(
             "boundary-maximum",
             message + (risks if (family, model.options.link) == ("binomial", "log") else "."),
@@ -96,7 +96,7 @@ def _boundary(estimation: Estimation) -> Iterator[Note]:
             yield note("dispersion-at-bound", message)
         if likelihood.spread(solution.parameters) < 1 - estimation.measures.fitted[~solution.separated].min() / 4:
             message = "Phi is so small beside the least mean that the fitted probabilities do not add up to 1."
-            yield note("improper-distribution", message + ' Try family="quasi-poisson".')
+            yield note("improper-distribution", message + ' Try the family "quasi-poisson".')
     elif model.options.nonparallel and (crossed := (estimation.measures.fitted < -1e-12).any(axis=1)).any():
         rows = int(model.frame.entries.counts[crossed].sum())
         message = f"The cumulative curves cross, so {plural(rows, 'row')} have a negative probability of some category."
@@ -117,7 +117,7 @@ def _dispersion(estimation: Estimation) -> Iterator[Note]:
             )
             yield note("dispersion-of-binary-rows", message)
     elif binary and options.family == "poisson":
-        yield note("under-dispersion", 'A response of 0 and 1 is not Poisson; for risk ratios add errors="hc0".')
+        yield note("under-dispersion", 'A response of 0 and 1 is not Poisson; for risk ratios use "hc0" errors.')
     elif not binary and measures.df > 0:
         ratio, tail = measures.pearson / measures.df, float(chi2_tail(measures.pearson, measures.df).p)
         found = f"Pearson's statistic is {formatting.number(ratio, 3)} times its degrees of freedom"
@@ -145,7 +145,7 @@ def _outcome_counts(estimation: Estimation) -> FloatArray | None:
         outcomes = np.array([response.values, response.trials - response.values]).T
     else:
         return None
-    return floats(outcomes * model.frame.entries.counts[:, None])
+    return floats((outcomes.T * model.frame.entries.counts).T)
 
 
 def _sparseness(estimation: Estimation) -> Iterator[Note]:

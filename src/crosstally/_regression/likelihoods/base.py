@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -45,6 +45,9 @@ class Likelihood(ABC):
         weights: How many subjects each row stands for.
     """
 
+    remedy: ClassVar[str] = "try the family's default link or fewer terms, and look for extreme values"
+    """What to do if there is no convergence."""
+
     basis: FloatArray
     offset: FloatArray
     weights: FloatArray
@@ -58,6 +61,11 @@ class Likelihood(ABC):
     def unit(self) -> float:
         """The size of a parameter that matters."""
         return 1.0
+
+    @property
+    def tolerance(self) -> float:
+        """The relative size of the last step."""
+        return 1e-10
 
     @property
     def constraints(self) -> Constraints | None:

@@ -158,6 +158,10 @@ class NegativeBinomial(Dispersed):
 class GeneralizedPoisson(Dispersed):
     """The variance is spread^2 x mean (Consul and Famoye 1992)."""
 
+    remedy = (
+        "small counts that are under-dispersed do not suit the generalised Poisson, so try the quasi-poisson family"
+    )
+
     def terms(self, eta: FloatArray, spread: float) -> _Terms:
         y, mean = self.response, np.exp(eta)
         shifted = mean + (spread - 1) * y

@@ -203,8 +203,10 @@ class Gamma(Distribution):
 def count_deviance(observed: FloatArray, fitted: FloatArray) -> FloatArray:
     """2 [o log(o/f) - (o - f)], which stays accurate where the two are close."""
     excess = observed - fitted
-    far = times(observed, np.log(observed / fitted)) if (observed < 1e-8 * fitted).any(where=observed > 0) else None
-    return floats(2 * ((times(observed, np.log1p(excess / fitted)) if far is None else far) - excess))
+    logs = np.log1p(np.where(observed == 0, 0.0, excess / fitted))
+    if (far := logs < -10).any():
+        logs[far] = np.log(observed[far] / fitted[far])
+    return floats(2 * (observed * logs - excess))
 
 
 DISTRIBUTIONS = {each.name: each() for each in (Binomial, Poisson, Gaussian, Gamma)}

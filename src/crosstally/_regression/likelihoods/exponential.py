@@ -8,13 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from crosstally._numerics.arrays import FloatArray, floats, quiet
-from crosstally._numerics.newton import maximize
+from crosstally._numerics.newton import maximize, newton_step
 from crosstally._regression.likelihoods.base import Cone, Constraints, Derivatives, Likelihood, gram, regress
 from crosstally._regression.likelihoods.distributions import Distribution, RowTerms
 from crosstally._regression.likelihoods.links import Link
 
 _BLOCK_ROWS = 4096  # So that a block of the basis stays in the processor's cache between its three uses.
 _PILOT_ROWS = 32_768
+_LARGE_TOLERANCE = 5e-8
+_CORRECTIONS = 6
 _EXACT_FIRTH_WORK = 2e8
 _CANONICAL = {("binomial", "logit"), ("poisson", "log"), ("gaussian", "identity"), ("gamma", "inverse")}
 
@@ -96,17 +98,59 @@ class Exponential(Likelihood):
         return self.basis * np.where(self.weights == 0, 0.0, self.row_terms(self.predictor(parameters)).score)[:, None]
 
     def starts(self) -> Iterator[FloatArray]:
-        if len(self.weights) > 4 * _PILOT_ROWS:
-            pilot = self._every(len(self.weights) // _PILOT_ROWS | 1)
-            found = maximize(pilot.evaluate, next(pilot.starts()), unit=self.unit, tolerance=1e-3, max_steps=12)
-            if found.converged:
-                yield found.parameters
+        if self.is_large and (start := self._from_samples()) is not None:
+            yield start
         mean = self.distribution.start(self.response, self.trials)
         eta = self.link.predictor(mean)
         weights = np.abs(self.weights) * self.trials
         yield regress(self.basis, eta - self.offset, weights * self.distribution.expected_weight(self.link, eta))
-        level = self.link.predictor(floats(weights @ mean / weights.sum()))
+        level = self.link.predictor(floats(weights @ np.abs(mean) / weights.sum()))
         yield regress(self.basis, level - self.offset, np.ones_like(weights))
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.weights) > 4 * _PILOT_ROWS
+
+    @property
+    def tolerance(self) -> float:
+        # The last step is still taken, so only the information is as far from the maximum as this.
+        return _LARGE_TOLERANCE if self.is_large else super().tolerance
+
+    def _from_samples(self) -> FloatArray | None:
+        """A start so near that one pass for the information may do: the fit to a sample, corrected by all the rows.
+
+        The corrections keep the sample's information, since a pass for the score alone costs a third as much.
+        """
+        pilot = self._every(len(self.weights) // _PILOT_ROWS | 1)
+        found = maximize(pilot.evaluate, next(pilot.starts()), unit=self.unit, tolerance=1e-2, max_steps=12)
+        if not found.converged or self.constraints:
+            return found.parameters if found.converged else None
+        point, last = found.parameters, np.inf
+        information = found.information * (self.weights.sum() / pilot.weights.sum())
+        score = self._score(point)
+        for _ in range(_CORRECTIONS):
+            if not np.isfinite(information.sum() + score.sum()):
+                return found.parameters
+            step = newton_step(information[None], score[None])[0][0]
+            size = np.abs(step).max(initial=0.0) / (self.unit + np.abs(point).max(initial=0.0))
+            if not size < min(last / 4, 0.1):
+                break
+            point = point + step
+            if size * size < self.tolerance * min(last, 1.0):
+                break
+            change = score - (score := self._score(point))
+            pushed = information @ step  # The update of Broyden, Fletcher, Goldfarb and Shanno.
+            information += np.outer(change, change) / (change @ step) - np.outer(pushed, pushed) / (pushed @ step)
+            last = size
+        return point
+
+    def _score(self, parameters: FloatArray) -> FloatArray:
+        total = np.zeros(self.size)
+        for rows in self.blocks():
+            eta = self.basis[rows] @ parameters + self.offset[rows]
+            scores = self.distribution.score(self.link, eta, self.response[rows], self.trials[rows])
+            total += (self.weights[rows] * scores) @ self.basis[rows]
+        return total
 
     def _every(self, stride: int) -> Self:
         names = ("basis", "offset", "weights", "response", "trials")
@@ -148,6 +192,10 @@ class Firth(Exponential):
 
     def expected_information(self, parameters: FloatArray) -> FloatArray:
         return super().evaluate(parameters)[2]
+
+    @property
+    def is_large(self) -> bool:
+        return False
 
     def starts(self) -> Iterator[FloatArray]:
         yield np.zeros(self.size)

@@ -138,7 +138,8 @@ class Logit(Link):
         return floats(1 / (1 + np.exp(eta)))
 
     def slope(self, eta: FloatArray) -> FloatArray:
-        return self.mean(eta) * self.rate(eta)
+        odds = np.exp(-np.abs(eta))
+        return floats(odds / (1 + odds) ** 2)
 
     def bend(self, eta: FloatArray) -> FloatArray:
         return -np.tanh(eta / 2)

@@ -141,7 +141,14 @@ def _attempt(likelihood: Likelihood, space: Subspace, start: FloatArray | None, 
         ):
             return _solution(likelihood, *on)
         reach = 5 * (likelihood.unit + np.abs(point).max(initial=0.0))
-        found = maximize(objective, space.coordinates(point), unit=likelihood.unit, max_steps=steps, max_move=reach)
+        found = maximize(
+            objective,
+            space.coordinates(point),
+            tolerance=likelihood.tolerance,
+            unit=likelihood.unit,
+            max_steps=steps,
+            max_move=reach,
+        )
         end = space.point(found.parameters)
         if found.converged:
             return _solution(likelihood, found, space, constraints.slack(end) <= touching if constraints else None)
@@ -164,7 +171,7 @@ def _persist(likelihood: Likelihood, space: Subspace, reached: FloatArray) -> So
             return _solution(likelihood, *on)
     raise ConvergenceError(
         "the fit did not converge, so there is no estimate: no single maximum of the likelihood could be reached; "
-        "try the family's default link or fewer terms, and look for extreme values"
+        + likelihood.remedy
     )
 
 

@@ -1,0 +1,83 @@
+"""A fit with the results that go with it, as the command line shows them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from crosstally._core.document import Block, Heading, NoteList
+from crosstally._core.errors import ConvergenceError, InputError
+from crosstally._core.estimate import Estimate
+from crosstally._core.notes import Note, distinct, note
+from crosstally._core.result import Result
+from crosstally._core.significance import TestResult
+from crosstally._regression.effects import ratios
+from crosstally._regression.fit import Fit
+from crosstally._regression.fit_display import fit_blocks
+
+_IF_REJECTED = {
+    "goodness_of_fit": ("lack-of-fit", "The model does not fit: try interactions, curved terms or another link."),
+    "proportional_odds_test": (
+        "not-proportional",
+        "The slopes differ between cuts: try --nonparallel TERM, or --family multinomial.",
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RegressionReport(Fit):
+    """A fit, followed by its `sections`, with all their notes. In JSON each is a key beside those of the fit."""
+
+    sections: Mapping[str, Result]
+
+    @classmethod
+    def of(cls, fit: Fit, coefficients: Estimate, asked: Mapping[str, Result], *, check: bool) -> "RegressionReport":
+        """The results asked for, after the ratios and before the checks that suit this fit."""
+        sections = _applicable({"ratios": lambda: ratios(fit._estimation.model, coefficients)})
+        sections |= {**asked, **_checks(fit, every=check)}
+        notes = distinct(fit.notes, coefficients.notes, *(each.notes for each in sections.values()))
+        state = {each.name: getattr(fit, each.name) for each in fields(fit)}
+        state |= {"coefficients": coefficients, "notes": (*notes, *_rejections(fit, sections))}
+        return cls(**state, sections=sections)
+
+    def to_dict(self) -> dict[str, Any]:
+        contents = super().to_dict()
+        return contents | dict(contents.pop("sections"))
+
+    def _blocks(self, max_rows: int | None = None) -> list[Block]:
+        blocks = fit_blocks(self, max_rows)
+        for section in self.sections.values():
+            own = [block for block in section._blocks(max_rows) if not isinstance(block, NoteList)]
+            blocks += [replace(block, depth=2) if isinstance(block, Heading) else block for block in own]
+        return [*blocks, NoteList(self.notes)]
+
+    def _methods(self) -> str:
+        tests = [each.title for each in self.sections.values() if isinstance(each, TestResult)]
+        return super()._methods() + (f"\nThe tests were: {'; '.join(tests)}." if tests else "")
+
+
+def _checks(fit: Fit, *, every: bool) -> dict[str, Result]:
+    """Unless every check is asked for, only the usual ones, and those only where they are beyond doubt."""
+    checks: dict[str, Callable[[], Result]] = {name: getattr(fit, name) for name in _IF_REJECTED}
+    if every or fit.theta or fit.phi:
+        checks["dispersion_test"] = fit.dispersion_test
+    if every:
+        checks |= {"hosmer_lemeshow": fit.hosmer_lemeshow, "roc": fit.roc}
+        checks |= {"variance_inflation": fit.variance_inflation, "links": fit.compare_links}
+    return {name: result for name, result in _applicable(checks).items() if every or not result.notes}
+
+
+def _applicable(methods: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
+    """The results of those methods that this family and sampling allow."""
+    found = {}
+    for name, method in methods.items():
+        with suppress(InputError, ConvergenceError):
+            found[name] = method()
+    return found
+
+
+def _rejections(fit: Fit, sections: Mapping[str, Result]) -> list[Note]:
+    if fit.dispersion != 1 or fit.has_note("over-dispersion"):
+        return []
+    tests = {name: each for name, each in sections.items() if isinstance(each, TestResult) and not each.notes}
+    return [note(*advice) for name, advice in _IF_REJECTED.items() if name in tests and tests[name].pvalue < 0.05]
