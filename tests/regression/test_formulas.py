@@ -155,3 +155,21 @@ def test_an_event_among_several_levels_is_compared_with_the_rest():
     fit = ct.glm("g ~ x", DATA, "binomial", event="b")
     assert '"a" and "c" together' in note_of(fit, "levels-pooled").message
     assert_same_fit(fit, ct.glm("g == 'b' ~ x", DATA))
+
+
+def test_levels_compare_by_their_declared_order():
+    found = estimates("count ~ I(g >= 'a')", levels={"g": ["c", "a", "b"]})
+    assert found == pytest.approx(estimates("count ~ I(g != 'c')"))
+    with pytest.raises(ValueError, match="only sorted as text"):
+        estimates("count ~ I(g >= 'b')")
+    with pytest.raises(ValueError, match='no level "d"'):
+        estimates("count ~ I(g %in% c('a', 'd'))")
+
+
+@pytest.mark.parametrize(
+    "term", ["bs(z, df=4)", "cr(z, df=3, constraints='center')", "poly(z, 2, raw=TRUE)", "center(z)", "scale(z):h"]
+)
+def test_prediction_reuses_the_fitted_basis(term):
+    fit = ct.glm(f"count ~ {term}", DATA, "poisson")
+    assert fit.predict({"z": DATA["z"][:3], "h": DATA["h"][:3]}).estimate == pytest.approx(fit.fitted[:3])
+    assert not fit.has_note("aliased")

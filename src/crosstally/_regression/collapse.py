@@ -7,7 +7,7 @@ import numpy as np
 from crosstally._data.batch import Codes
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import IntArray
-from crosstally._regression.expression import Column
+from crosstally._regression.columns import Column
 
 _PROBE = 4096
 _DIRECT_KEYS = 1 << 22

@@ -20,9 +20,10 @@ from crosstally._data.numbers import parse_number
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray, floats
 from crosstally._numerics.multiplicity import ADJUSTMENTS, Adjustment, adjust_log_pvalues, adjust_pvalues
+from crosstally._regression.columns import take
 from crosstally._regression.encoding import Encoding
 from crosstally._regression.estimation import Estimation
-from crosstally._regression.expression import Expression, take
+from crosstally._regression.expression import Expression
 from crosstally._regression.formula import Term, columns_of
 from crosstally._regression.model import Model, baseline_first
 from crosstally._regression.options import COUNTS

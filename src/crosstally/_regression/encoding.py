@@ -13,7 +13,8 @@ from crosstally._core.errors import LimitError
 from crosstally._core.formatting import label
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray
-from crosstally._regression.expression import Column, Expression
+from crosstally._regression.columns import Column
+from crosstally._regression.expression import Expression
 from crosstally._regression.formula import Formula, Term, term_name
 
 INTERCEPT = "Intercept"

@@ -14,7 +14,8 @@ from crosstally._core.sample import Sample
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
 from crosstally._regression.collapse import group_rows, repeats_itself
-from crosstally._regression.expression import Column, Expression, take, values_of
+from crosstally._regression.columns import Column, take, values_of
+from crosstally._regression.expression import Expression
 from crosstally._regression.reading import Records
 
 

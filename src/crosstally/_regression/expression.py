@@ -6,21 +6,29 @@ Only what the user typed is run. A column enters as `column_0`, `column_1`, ...,
 import ast
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from crosstally._core.arguments import did_you_mean
-from crosstally._core.axis import Axis
 from crosstally._core.errors import CrosstallyError, InputError
 from crosstally._core.formatting import listing, quote
 from crosstally._data.rows import Factor
-from crosstally._numerics.arrays import FloatArray, floats, quiet
-
-Column: TypeAlias = FloatArray | Factor
-"""Numbers, one or several a row, or the codes of levels."""
+from crosstally._numerics.arrays import quiet
+from crosstally._regression.columns import (
+    FACTOR_FUNCTIONS,
+    ROW_WISE,
+    STATEFUL,
+    WHOLE_COLUMN,
+    Column,
+    as_array,
+    as_column,
+    length,
+    take,
+    values_of,
+)
 
 TOKEN = re.compile(
     r"""(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?P<quoted>`[^`]+`)|(?P<name>[^\W\d][\w.]*)"""
@@ -32,7 +40,6 @@ _OPERATORS = {"^": "**", "&": " and ", "&&": " and ", "|": " or ", "||": " or ",
 _OPERATORS |= {"%%": "%", "%/%": "//", "%in%": " in "}
 _WORDS = {word: word for word in ("True", "False", "None", "and", "or", "not")}
 _WORDS |= {"TRUE": "True", "FALSE": "False", "Inf": "np.inf"}
-_FACTOR_FUNCTIONS = ("factor", "as_factor", "C")
 
 
 @dataclass(frozen=True)
@@ -63,12 +70,12 @@ class Expression:
 
     @property
     def is_factor_of_column(self) -> bool:
-        return self.code in [f"{function}(column_0)" for function in _FACTOR_FUNCTIONS]
+        return self.code in [f"{function}(column_0)" for function in FACTOR_FUNCTIONS]
 
     def only_factors(self, column: str) -> bool:
         """Whether a column is used only through `factor`, so that it may be read as levels."""
         name = rf"column_{self.columns.index(column)}\b"
-        return not re.search(name, re.sub(rf"\b({'|'.join(_FACTOR_FUNCTIONS)})\({name}(?=[,)])", "", self.code))
+        return not re.search(name, re.sub(rf"\b({'|'.join(FACTOR_FUNCTIONS)})\({name}(?=[,)])", "", self.code))
 
     @property
     def is_logarithm(self) -> bool:
@@ -88,12 +95,12 @@ class Expression:
         from formulaic.transforms import TRANSFORMS
         from formulaic.utils.stateful_transforms import stateful_eval
 
-        names = {f"column_{k}": _as_array(columns[name]) for k, name in enumerate(self.columns)}
-        functions = {name: TRANSFORMS[name] for name in _STATEFUL} | _ROW_WISE | _WHOLE_COLUMN
+        names = {f"column_{k}": as_array(columns[name]) for k, name in enumerate(self.columns)}
+        functions = {name: TRANSFORMS[name] for name in STATEFUL} | ROW_WISE | WHOLE_COLUMN
         try:
             with quiet():
                 value = stateful_eval(self.code, {"np": np, **functions, **names}, None, state, None)
-            return _as_column(getattr(value, "__wrapped__", value), self.text, length(first))
+            return as_column(getattr(value, "__wrapped__", value), self.text, length(first))
         except CrosstallyError:
             raise
         except Exception as error:
@@ -111,30 +118,6 @@ class Expression:
         return True
 
 
-def length(column: Column) -> int:
-    return len(column.codes if isinstance(column, Factor) else column)
-
-
-def take(column: Column, rows: Any) -> Column:
-    return Factor(column.axis, column.codes[rows]) if isinstance(column, Factor) else column[rows]
-
-
-def values_of(column: Column) -> np.ndarray[Any, Any]:
-    """The numbers, or the level of each row."""
-    if not isinstance(column, Factor):
-        return column
-    levels = np.fromiter(column.axis.levels, dtype=object, count=len(column.axis))
-    return np.asarray((floats(levels) if column.axis.is_numeric else levels)[column.codes])
-
-
-def as_factor(column: Column, name: str) -> Factor:
-    """The column as levels, with this name."""
-    if not isinstance(column, Factor) and (column.ndim != 1 or np.isnan(column).any()):
-        raise InputError(f"{quote(name)} must have one defined value in each row")
-    found = _factor(column)
-    return Factor(replace(found.axis, name=name, from_rows=True), found.codes)
-
-
 def read_expression(source: str, resolve: Callable[[str], str]) -> Expression:
     """Translate one variable, finding its columns with `resolve`."""
     tokens = [token for token in TOKEN.finditer(source) if not token.group().isspace()]
@@ -146,7 +129,7 @@ def read_expression(source: str, resolve: Callable[[str], str]) -> Expression:
             word = _WORDS[word]
         elif token.lastgroup == "name" and (following in ("(", "=") or word.startswith("np.")):
             word = word if following == "=" else _function(word)
-            row_wise &= following == "=" or word.removeprefix("np.") in _ROW_WISE
+            row_wise &= following == "=" or word.removeprefix("np.") in ROW_WISE
         elif token.lastgroup in ("name", "quoted"):
             name = resolve(word.strip("`"))
             columns += [name] * (name not in columns)
@@ -168,7 +151,7 @@ def read_expression(source: str, resolve: Callable[[str], str]) -> Expression:
 
 def _function(word: str) -> str:
     name = word if word.startswith("np.") else word.replace(".", "_")
-    known = [*_ROW_WISE, *_WHOLE_COLUMN, *_STATEFUL]
+    known = [*ROW_WISE, *WHOLE_COLUMN, *STATEFUL]
     if name not in known and not name.startswith("np."):
         hint = did_you_mean(word, known) or "; NumPy's functions are there as np.NAME"
         raise InputError(f"a formula has no function {quote(word)}{hint}")
@@ -189,108 +172,9 @@ class _ElementWise(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         if len(node.ops) == 1 and isinstance(node.ops[0], ast.In):
-            return _call("isin", self.visit(node.left), self.visit(node.comparators[0]))
+            return ast.Call(ast.Name("is_in"), [self.visit(node.left), self.visit(node.comparators[0])], [])
         return self.generic_visit(node)
 
 
 def _call(name: str, *arguments: ast.expr) -> ast.expr:
     return ast.Call(ast.Attribute(ast.Name("np"), name), list(arguments), [])
-
-
-class _Levels(np.ndarray[Any, Any]):
-    """The levels of a categorical column, row by row. Comparing it with a level that it lacks is an error."""
-
-    factor: Factor | None = None
-
-    def __eq__(self, other: object) -> Any:
-        if self.factor is None or not np.isscalar(other):
-            return np.asarray(self) == other
-        return self.factor.codes == self.factor.axis.position(other)
-
-    def __ne__(self, other: object) -> Any:
-        return ~(self == other)
-
-
-def _as_array(column: Column) -> Any:
-    if not isinstance(column, Factor):
-        return np.array(column)
-    levels = values_of(column).view(_Levels)
-    levels.factor = column
-    return levels
-
-
-def _as_column(value: Any, name: str, rows: int) -> Column:
-    if isinstance(value, _Levels) and value.factor:
-        return value.factor
-    if isinstance(value, Factor):
-        return value
-    array = np.column_stack(list(value.values())) if isinstance(value, dict) else np.asarray(value)
-    if array.ndim not in (1, 2) or len(array) != rows:
-        raise InputError(f"{quote(name)} does not give one value for each row")
-    if array.dtype.kind in "fiu":
-        return floats(array[:, 0] if array.shape[1:] == (1,) else array)
-    return _factor(array)
-
-
-def _factor(values: Any, levels: Any = None) -> Factor:
-    found = getattr(values, "factor", values)
-    if not isinstance(found, Factor):
-        distinct, codes = np.unique(np.asarray(values), return_inverse=True)
-        whole = distinct.dtype.kind == "f" and (distinct == np.round(distinct)).all() and np.isfinite(distinct).all()
-        shown = [int(each) for each in distinct] if whole else distinct.tolist()
-        if distinct.dtype.kind == "f" and np.isnan(distinct).any():
-            raise ValueError("some of its values are undefined")
-        found = Factor(Axis("the factor", shown, order_chosen=False, from_rows=True), codes)
-    if levels is None:
-        return found
-    listed = Axis(found.axis.name, list(levels))
-    place = np.array([listed.position(level) for level in found.axis.levels])
-    return Factor(listed, place[found.codes])
-
-
-def _relevel(values: Any, ref: Any) -> Factor:
-    found = _factor(values)
-    levels = list(found.axis.levels)
-    return _factor(found, [levels.pop(found.axis.position(ref)), *levels])
-
-
-def _as_numeric(values: Any) -> FloatArray:
-    """Numbers stay themselves, value labels give their codes, and ordered text gives 1, 2, ..."""
-    found = getattr(values, "factor", None)
-    if found is None or found.axis.is_numeric:
-        return floats(values)
-    found.axis.require_order("as.numeric")
-    return floats(floats(found.axis.codes or range(1, len(found.axis) + 1))[found.codes])
-
-
-def _cut(values: Any, breaks: Any, right: bool = True) -> Factor:
-    edges = np.sort(floats(breaks))
-    codes = np.searchsorted(edges, values, side="left" if right else "right") - 1
-    if ((codes < 0) | (codes >= len(edges) - 1)).any():
-        raise ValueError("some values are outside the breaks; end them with -Inf and Inf")
-    shape = "({:g},{:g}]" if right else "[{:g},{:g})"
-    return Factor(Axis("the classes", [shape.format(*edges[k : k + 2]) for k in range(len(edges) - 1)]), codes)
-
-
-def _log(values: Any, base: float | None = None) -> Any:
-    return np.log(values) if base is None else np.log(values) / np.log(base)
-
-
-_ROW_WISE: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")},
-    **dict.fromkeys(_FACTOR_FUNCTIONS, _factor),
-    "I": lambda values: values,
-    "log": _log,
-    "ifelse": np.where,
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "c": lambda *values: list(values),
-    "cut": _cut,
-    "relevel": _relevel,
-    "as_numeric": _as_numeric,
-}
-_WHOLE_COLUMN: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ("mean", "median", "min", "max")},
-    "sd": lambda values: np.std(values, ddof=1),
-}
-_STATEFUL = ("poly", "scale", "center", "bs", "cr", "cc")

@@ -17,9 +17,10 @@ from crosstally._data.dataset import Data, as_dataset
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats, log
 from crosstally._regression.collapse import group_rows
+from crosstally._regression.columns import Column, values_of
 from crosstally._regression.encoding import Encoding
 from crosstally._regression.entries import Entries
-from crosstally._regression.expression import Column, Expression, values_of
+from crosstally._regression.expression import Expression
 from crosstally._regression.formula import Formula, Term, columns_of
 from crosstally._regression.reading import Records, Request, on_axis_of, read_new_columns
 

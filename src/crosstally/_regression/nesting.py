@@ -6,7 +6,7 @@ from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray, IntArray, floats
 from crosstally._regression.basis import ALIAS_TOLERANCE
 from crosstally._regression.collapse import group_rows
-from crosstally._regression.expression import Column, values_of
+from crosstally._regression.columns import Column, values_of
 from crosstally._regression.likelihoods.polytomous import Cumulative
 from crosstally._regression.likelihoods.subspace import Subspace
 from crosstally._regression.model import Model, loadings_of

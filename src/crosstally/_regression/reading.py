@@ -21,7 +21,8 @@ from crosstally._data.variable import Variable
 from crosstally._data.where import Where
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
 from crosstally._regression.collapse import group_codes
-from crosstally._regression.expression import Column, Expression
+from crosstally._regression.columns import Column
+from crosstally._regression.expression import Expression
 from crosstally._regression.formula import Formula, columns_of
 
 MAX_LEVELS = 2000

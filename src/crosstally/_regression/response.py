@@ -12,8 +12,9 @@ from crosstally._core.notes import Note, note
 from crosstally._core.reference import baseline_position, event_position
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray, IntArray, floats
+from crosstally._regression.columns import as_factor
 from crosstally._regression.entries import Entries
-from crosstally._regression.expression import Expression, as_factor
+from crosstally._regression.expression import Expression
 from crosstally._regression.formula import Formula
 from crosstally._regression.frame import offset_of, without_empty_levels
 from crosstally._regression.options import COUNTS, POLYTOMOUS, Options

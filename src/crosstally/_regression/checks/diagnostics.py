@@ -14,8 +14,8 @@ from crosstally._core.result import Result
 from crosstally._core.significance import TestResult
 from crosstally._numerics.arrays import FloatArray, IntArray, divide, floats, log, quiet
 from crosstally._regression.checks.patterns import Patterns
+from crosstally._regression.columns import take, values_of
 from crosstally._regression.estimation import Estimation
-from crosstally._regression.expression import take, values_of
 from crosstally._regression.formula import columns_of
 from crosstally._regression.options import POLYTOMOUS
 
