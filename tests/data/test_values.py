@@ -1,5 +1,6 @@
 import io
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -28,7 +29,7 @@ def tabulate(*values, **options):
         (["NA", "EU"], ("EU", "NA"), '"NA" may mean non-response'),
         (["Yes", "yes", "yes ", "no"], ("no", "yes"), '"Yes" and "yes " as "yes"'),
         (["caf\u00e9", "cafe\u0301", "tea\u00a0"], ("caf\u00e9", "tea"), "joined"),
-        (["AA", "Aa", "aa"], ("AA", "Aa", "aa"), "differ only by case, and were kept apart"),
+        (["AA", "Aa", "aa"], ("AA", "Aa", "aa"), "differ only by case or spaces, and were kept apart"),
         (["m", "M", "F"], ("F", "M", "m"), "kept apart"),
         (["1", "2", "7", "9"], (1, 2, 7, 9), "7 and 9 may mean non-response"),
         (["1", "2", "3", "-9", "99"], (-9, 1, 2, 3, 99), "-9 and 99 may"),
@@ -99,3 +100,28 @@ def test_totals_among_counted_rows_are_not_counted_twice():
 def test_bad_declarations(options, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         tabulate(1, 2, **options)
+
+
+def test_long_columns_reach_a_frame_with_their_types():
+    size = 6000
+    columns = {
+        "whole": [None, *range(size)],
+        "real": [None, *(k / 7 for k in range(size))],
+        "code": [None, *(f"{k:05}" for k in range(size))],
+        "word": ["NA", *(f"k{k}" for k in range(size))],
+    }
+    frame = pl.DataFrame(columns)
+    for data in (
+        frame,
+        io.StringIO(frame.write_csv()),
+        io.StringIO(frame.write_csv(separator=";", decimal_comma=True)),
+    ):
+        assert ct.read(data).to_frame().to_dict(as_series=False) == columns
+    assert ct.crosstab(frame, "word", where={"whole": range(size - 3, 2 * size)}).n == 3
+
+
+def test_a_frame_does_not_split_a_category_silently():
+    mixed = ct.crosstab(pd.DataFrame({"x": [1, "1", 2.0, "two"]}), "x")
+    assert (mixed.levels, mixed.counts.tolist()) == (((1, 2, "two"),), [2, 1, 1])
+    assert "levels-merged" in said(mixed)
+    assert "similar-levels" in said(ct.crosstab(pd.DataFrame({"x": ["yes", "Yes ", "no"]}, dtype="category"), "x"))

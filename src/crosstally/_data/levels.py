@@ -1,29 +1,25 @@
 """From the distinct raw values of a column to its levels. The same rules serve every file and every engine."""
 
-import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from crosstally._core.arguments import unknown
 from crosstally._core.axis import Axis, Level
 from crosstally._core.errors import InputError
-from crosstally._core.formatting import listing, quote
+from crosstally._core.formatting import quote
 from crosstally._core.notes import Note
 from crosstally._data.batch import Codes
-from crosstally._data.notes import missing_words_note, note
-from crosstally._data.numbers import is_missing_word, parse_number, plain
+from crosstally._data.numbers import parse_number, plain
 from crosstally._data.spellings import fold, tidy, unify
+from crosstally._data.values import in_order, is_declared_missing, one_type, scalar, without_missing, written_numbers
 from crosstally._data.variable import Variable
-
-# 007, +1 and 1E5 are labels that happen to read as numbers.
-_LABEL_LIKE = re.compile(r"\+|-?0\d|\d+[eE]\d")
 
 
 @dataclass(frozen=True)
@@ -51,21 +47,27 @@ def find_all(reading: Reading, variable: Variable, values: Iterable[Level], *, n
 
     An unknown word is a slip; a number or a declared label may just not occur, though one must if one is `needed`.
     """
+    axis, given = reading.axis, list(values)
+    place = {value: k for known in (axis.codes or (), axis.levels) for k, value in enumerate(known)}
+    numeric = axis.is_numeric and not axis.codes
     found: list[int] = []
-    refusals = []
-    for value in values:
-        codes = [
-            code for code, text in variable.value_labels.items() if isinstance(value, str) and same_value(text, value)
-        ]
-        try:
-            found.append(reading.find(value))
-        except InputError as error:
-            found += [k for k, code in enumerate(reading.axis.codes or ()) if code in codes]
-            if isinstance(value, str) and parse_number(value) is None and not codes:
-                raise
-            refusals.append(error)
-    if needed and refusals and not found:
-        raise refusals[0]
+    for value in given:
+        number = parse_number(value.strip()) if isinstance(value, str) else value
+        if isinstance(value, Hashable) and value in place:
+            found.append(place[value])
+        elif numeric and isinstance(number, Real):
+            found += [place[number]] if number in place else []
+        else:
+            labels = variable.value_labels.items() if isinstance(value, str) else ()
+            codes = [code for code, text in labels if same_value(text, value)]
+            try:
+                found.append(reading.find(value))
+            except InputError:
+                if number is None and not codes:
+                    raise
+                found += [k for k, code in enumerate(axis.codes or ()) if code in codes]
+    if needed and given and not found:
+        raise unknown("level", given[0], axis.levels, within=quote(axis.name))
     return found
 
 
@@ -81,17 +83,20 @@ def read_levels(
     variable: Variable, values: Sequence[Any], weights: Sequence[float], declared: Collection[Level] = ()
 ) -> Reading:
     """The levels of a variable whose raw `values` each have so many rows. `declared` are levels that the user named."""
-    present = {k: value for k, raw in enumerate(values) if weights[k] and (value := _scalar(raw)) is not None}
+    present = {k: value for k, raw in enumerate(values) if weights[k] and (value := scalar(raw)) is not None}
     kept = {*declared, *(variable.categories or ()), *variable.value_labels}
-    level, notes = _without_missing(variable, present)
+    level, notes = without_missing(variable, present)
     if variable.kind == "written":
-        level, more = _written_numbers(variable, level, kept)
+        level, more = written_numbers(variable, level, kept)
+        notes += more
+    else:
+        level, more = one_type(variable, level)
         notes += more
     texts: Counter[str] = Counter()
     for k, value in level.items():
         if isinstance(value, str):
             texts[value] += int(weights[k])
-    spelling, more = unify(variable.name, texts, kept)
+    spelling, more = unify(variable.name, texts, kept, declared)
     level = {k: spelling[value] if isinstance(value, str) else value for k, value in level.items()}
     axis, order = _axis(variable, set(level.values()))
     return Reading(axis, _positions(len(values), level, order), (*notes, *more))
@@ -99,12 +104,12 @@ def read_levels(
 
 def read_ids(variable: Variable, values: Sequence[Any], weights: Sequence[float]) -> Reading:
     """The distinct values of an identifier. They are never merged, save for outer spaces."""
-    present = {k: value for k, raw in enumerate(values) if weights[k] and (value := _scalar(raw)) is not None}
-    level, notes = _without_missing(variable, present)
+    present = {k: value for k, raw in enumerate(values) if weights[k] and (value := scalar(raw)) is not None}
+    level, notes = without_missing(variable, present)
     if variable.kind == "written":
-        level, _ = _written_numbers(variable, level, ())
+        level, _ = written_numbers(variable, level, ())
     level = {k: value.strip() if isinstance(value, str) else value for k, value in level.items()}
-    order = _sorted(set(level.values()))
+    order = in_order(set(level.values()))
     axis = Axis(variable.name, order, order_chosen=False, from_rows=True, label=variable.label)
     return Reading(axis, _positions(len(values), level, order), tuple(notes))
 
@@ -140,88 +145,15 @@ def merge_levels(reading: Reading, variable: Variable) -> Reading:
     return Reading(merged, np.array([*(place[name] for name in names), -1], np.int32)[reading.positions], reading.notes)
 
 
-def _scalar(value: Any) -> Level:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
-    if isinstance(value, str):
-        return value if tidy(value) else None
-    if isinstance(value, float | Decimal):
-        if value != value:
-            return None
-        return (
-            int(value)
-            if isinstance(value, Decimal) and value.is_finite() and value == int(value)
-            else plain(float(value))
-        )
-    return value
-
-
-def _without_missing(variable: Variable, values: dict[int, Level]) -> tuple[dict[int, Level], list[Note]]:
-    if not variable.missing:
-        return values, []
-    gone = {k: value for k, value in values.items() if _is_declared_missing(variable, value)}
-    if not gone:
-        return values, []
-    shown = [
-        f"{quote(code)} ({variable.value_labels[code]})" if code in variable.value_labels else quote(code)
-        for code in _sorted(set(gone.values()))
-    ]
-    message = f"in {quote(variable.name)}, {listing(shown, quoted=False)} counted as missing, as declared"
-    return {k: value for k, value in values.items() if k not in gone}, [note("missing-codes", message, "info")]
-
-
-def _is_declared_missing(variable: Variable, value: Level) -> bool:
-    forms = [value, tidy(value), parse_number(tidy(value), variable.decimal)] if isinstance(value, str) else [value]
-    forms += [variable.value_labels[form] for form in forms if form in variable.value_labels]
-    return any(form is not None and form in variable.missing for form in forms)
-
-
-def _written_numbers(
-    variable: Variable, texts: dict[int, Level], kept: Collection[Level]
-) -> tuple[dict[int, Level], list[Note]]:
-    """Texts that are all numbers, as numbers; unless that would lose how they were written."""
-    name = quote(variable.name)
-    numbers, words = {}, {}
-    for k, raw in texts.items():
-        text = str(raw).strip()
-        if (number := parse_number(text, variable.decimal)) is not None:
-            numbers[k] = text, plain(number)
-        elif is_missing_word(text) and text not in kept and text != "None":
-            words[k] = text
-        else:
-            return texts, []
-    if not numbers:
-        return texts, []
-    notes = [missing_words_note(variable.name, set(words.values()))] if words else []
-    spellings: dict[float, set[str]] = {}
-    for text, number in numbers.values():
-        spellings.setdefault(number, set()).add(text)
-    twins = {number: sorted(each) for number, each in sorted(spellings.items()) if len(each) > 1}
-    as_text = any(_LABEL_LIKE.match(text) for text, _ in numbers.values())
-    as_text |= any(not isinstance(number, int) for number in twins)
-    if twins and as_text:
-        message = (
-            f"in {name}, {listing(next(iter(twins.values())))} are the same number, but were kept apart as written; "
-            "if they mean the same, join them with merge= (--merge)"
-        )
-        notes.append(note("similar-levels", message, count=len(twins)))
-    elif twins:
-        message = f"in {name}, {listing(next(iter(twins.values())))} are the same number, and were joined"
-        notes.append(note("levels-merged", message, "info", count=len(twins)))
-    return {k: text if as_text else number for k, (text, number) in numbers.items()}, notes
-
-
 def _axis(variable: Variable, found: set[Level]) -> tuple[Axis, list[Level]]:
     """The axis, and the value behind each of its levels."""
     axis = Axis(variable.name, (), ordered=variable.ordered, from_rows=True, label=variable.label)
     if variable.categories is not None:
-        declared = (level for each in variable.categories if (level := _scalar(each)) is not None)
-        order = [level for level in dict.fromkeys(declared) if not _is_declared_missing(variable, level)]
-        order += _sorted(found.difference(order))
-        return replace(axis, levels=order, order_chosen=variable.ordered or order != _sorted(set(order))), order
-    order = _sorted(found)
+        declared = (level for each in variable.categories if (level := scalar(each)) is not None)
+        order = [level for level in dict.fromkeys(declared) if not is_declared_missing(variable, level)]
+        order += in_order(found.difference(order))
+        return replace(axis, levels=order, order_chosen=variable.ordered or order != in_order(set(order))), order
+    order = in_order(found)
     written = [parse_number(level, variable.decimal) if isinstance(level, str) else None for level in order]
     numerals = bool(order) and None not in written
     if numerals:
@@ -233,13 +165,6 @@ def _axis(variable: Variable, found: set[Level]) -> tuple[Axis, list[Level]]:
     shared = {label for label, times in Counter(labels).items() if times > 1}
     levels = [f"{label} ({code})" if label in shared else label for label, code in zip(labels, order, strict=True)]
     return replace(axis, levels=levels, codes=tuple(order)), order
-
-
-def _sorted(levels: set[Level]) -> list[Level]:
-    try:
-        return sorted(levels)
-    except TypeError:
-        return sorted(levels, key=lambda level: (0, level, "") if isinstance(level, Real) else (1, 0, str(level)))
 
 
 def _positions(size: int, level: Mapping[int, Level], order: Sequence[Level]) -> Codes:

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 Decimal: TypeAlias = Literal[".", ","] | None
 """The decimal mark; `None` where nothing shows which it is."""
 
-_MISSING_WORDS = frozenset(
+MISSING_WORDS = frozenset(
     {"na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#na", "#null!", "\\n", ".", "..", "-", "?"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
     | {"\N{EN DASH}", "\N{EM DASH}"}
@@ -30,7 +30,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_missing_word(text: str) -> bool:
     """Whether the text is one that stands for a missing value among numbers."""
-    return text.casefold() in _MISSING_WORDS
+    return text.casefold() in MISSING_WORDS
 
 
 def parse_number(text: str, decimal: Decimal = ".") -> int | float | None:

@@ -30,8 +30,13 @@ def fold(text: str) -> str:
     return narrow.casefold().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
 
 
-def unify(name: str, weights: Mapping[str, float], kept: Collection[object]) -> tuple[dict[str, str], list[Note]]:
-    """The level of each text: the commonest of its spellings. Two spellings that are both in `kept` stay apart."""
+def unify(
+    name: str, weights: Mapping[str, float], kept: Collection[object], named: Collection[object]
+) -> tuple[dict[str, str], list[Note]]:
+    """The level of each text: the commonest of its spellings.
+
+    Two spellings that are both in `kept` stay apart, with a caution unless the user `named` them.
+    """
     families: dict[str, list[str]] = defaultdict(list)
     for text in weights:
         families[fold(text)].append(text)
@@ -45,7 +50,7 @@ def unify(name: str, weights: Mapping[str, float], kept: Collection[object]) -> 
             continue
         declared = [spelling for spelling in totals if spelling in kept]
         if len(declared) > 1 or (len(totals) > 1 and _CASE_MATTERS.fullmatch(folded)):
-            apart += [listing(sorted(totals))] if len(declared) < len(totals) else []
+            apart += [listing(sorted(totals))] if any(spelling not in named for spelling in totals) else []
             continue
         usual = declared[0] if declared else max(sorted(totals), key=totals.__getitem__)
         level.update(dict.fromkeys(texts, usual))
@@ -56,7 +61,7 @@ def unify(name: str, weights: Mapping[str, float], kept: Collection[object]) -> 
         notes.append(note("levels-merged", message + "; ".join(sorted(merged)[:5]), "info", count=len(merged)))
     if apart:
         message = (
-            f"in {quote(name)}, {'; '.join(sorted(apart)[:5])} differ only by case, and were kept apart; "
+            f"in {quote(name)}, {'; '.join(sorted(apart)[:5])} differ only by case or spaces, and were kept apart; "
             "if they mean the same, join them with merge= (--merge)"
         )
         notes.append(note("similar-levels", message, count=len(apart)))
