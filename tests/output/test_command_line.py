@@ -1,10 +1,13 @@
 """--output, through a command."""
 
 import os
+import pkgutil
 
 import pytest
 
+from crosstally._cli import commands
 from crosstally._data.dataset import Dataset
+from crosstally._output.destination import EXTENSIONS, PICTURES
 
 ROWS = "a,b\n" + "x,u\nx,v\ny,u\ny,v\ny,v\n" * 6
 
@@ -56,3 +59,23 @@ def test_a_terminal_gets_labels_as_typed_and_no_escape(cli, data):
     data.write_text(ROWS.replace("x", "\x1b[31mx").replace("u", "[red]"))
     printed = cli("scan", data, "a").out
     assert ("\x1b" in printed, "\\x1b[31mx" in printed, "[red]" in printed) == (False, True, True)
+
+
+COMMANDS = {
+    "analyze": ["example:titanic", "sex", "survived"],
+    "bayes": ["--counts", "2,15;10,3"],
+    "describe": ["example:titanic"],
+    "fit": ["example:titanic", "survived ~ sex"],
+    "loglinear": ["example:vision", "right", "left", "--count", "count", "--model", "quasi-symmetry"],
+    "scan": ["example:titanic"],
+}
+
+
+@pytest.mark.parametrize("name", [module.name for module in pkgutil.iter_modules(commands.__path__)])
+def test_every_command_writes_every_report(cli, name, tmp_path):
+    suffixes = [suffix for suffix in EXTENSIONS if suffix not in PICTURES]
+    run = cli(name, *COMMANDS[name], *(f"--output=r{suffix}" for suffix in suffixes))
+    assert run.status == 0, run.err
+    assert {path.suffix for path in tmp_path.glob("r.*")} == set(suffixes)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert (f"crosstally {name} " in page, "<svg" in page, "No plot" in page) == (True, name != "describe", False)

@@ -20,10 +20,14 @@ DOSES = {"dose": [1, 2, 3, 4], "dead": [1, 4, 9, 13], "n": [15] * 4}
         (lambda: ct.fisher_test([[3, 1], [1, 3]], alternative="less"), ["one-sided"], ["Cochran"]),
         (
             lambda: ct.analyze(ct.crosstab(NHANES, "sex", "high_cholesterol", design=DESIGN)),
-            ["7,846 observations", "leaving out 745", "31 PSUs in 15 strata", "Rao and Scott 1984"],
+            ["7,846 observations", "We left out 745", "31 PSUs in 15 strata", "Rao and Scott 1984"],
             ["Pearson 1900"],
         ),
-        (lambda: ct.glm("dead ~ dose", DOSES, trials="n", method="firth"), ['"dead ~ dose"', "Firth 1993"], []),
+        (
+            lambda: ct.glm("dead ~ dose", DOSES, trials="n", method="firth"),
+            ['"dead ~ dose"', "Firth 1993", "Nelder 1989"],
+            [],
+        ),
         (lambda: ct.bayes.odds_ratio([[3, 1], [1, 3]], prior="jeffreys"), ["Jeffreys", "credible"], ["confidence"]),
         (lambda: ct.scan(ct.example("titanic"), adjust="benjamini-hochberg"), ["6 pairs", "Hochberg 1995"], ["Holm"]),
         (

@@ -11,8 +11,8 @@ from crosstally._core.display import Displayable, kinds_of, parts
 from crosstally._core.table import Table
 from crosstally._output.sentences import Sentence, sentences_of
 
-# The notes on what the analyst chose to do to the data, which a reader of the paper has to know.
-_CHOICES = ("rows-selected", "levels-dropped", "added-to-cells", "missing-codes")
+# The notes on what was done to the data, which a reader of the paper has to know.
+_CHOICES = ("rows-selected", "missing-dropped", "levels-dropped", "added-to-cells", "missing-codes")
 _BARE_VERB = re.compile("^(Used|Left) ")
 _QUOTED = re.compile(r'"[^"]*"')
 

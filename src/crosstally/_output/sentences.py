@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from crosstally._core.display import kinds_of, parts
 from crosstally._core.estimate import Estimate
-from crosstally._core.formatting import confidence, count, listing, plural, quote
+from crosstally._core.formatting import confidence, listing, plural
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
 
@@ -36,18 +36,17 @@ def sentences_of(result: Any) -> Iterator[Sentence]:
     return describe(result) if describe else iter(())
 
 
-def _named(title: str, article: str = "the") -> str:
+def _named(title: str) -> str:
     """A title inside a sentence: `Fisher's exact test`, `the Wald test`, `the odds ratio`."""
     if _POSSESSIVE.match(title):
         return title
-    return f"{article} {title if _PROPER_NAME.match(title) else title[:1].lower() + title[1:]}"
+    return f"the {title if _PROPER_NAME.match(title) else title[:1].lower() + title[1:]}"
 
 
 def _of_table(table: Table) -> Iterator[Sentence]:
     text = f"We tabulated {listing(table.dims[len(table.by) :], most=20)} for {plural(table.n, 'observation')}"
     text += f", within each level of {listing(table.by)}" if table.by else ""
     text += f", in a {table.study} study" if table.study else ""
-    text += f", after leaving out {count(table.n_missing)} with a missing value" if table.n_missing else ""
     yield Sentence(f"{text}.")
     if table._survey:
         yield _design(table._survey)
@@ -76,18 +75,6 @@ def _of_estimate(estimate: Estimate) -> Iterator[Sentence]:
         measure, last = [estimate.title], "interval"
     limits = re.sub(r"intervals?", "confidence limits", last)
     yield Sentence(f"We estimated {_SUBJECT}, with {confidence(estimate.level)} {limits}.", _named(", ".join(measure)))
-
-
-def _of_fit(fit: Any) -> Iterator[Sentence]:
-    model = fit._estimation.model
-    name = _named(fit.title.removesuffix(", design-based"), "a").replace("a ordinal", "an ordinal")
-    left_out = sum(each.count or 0 for each in fit.notes if each.code == "missing-dropped")
-    text = f'We fitted {name} ("{fit.formula}") to {plural(fit.n, "observation")}'
-    text += f", with the exposure {quote(model.frame.request.exposure)}" if model.frame.request.exposure else ""
-    text += f", after leaving out {count(left_out)} with a missing value" if left_out else ""
-    yield Sentence(f"{text}.")
-    if sample := model.frame.entries.sample:
-        yield _design(sample)
 
 
 def _of_posterior(posterior: Any) -> Iterator[Sentence]:
@@ -133,7 +120,6 @@ _DESCRIBERS: dict[str, Callable[[Any], Iterator[Sentence]]] = {
     "BayesSummary": _of_bayes_summary,
     "Description": _saying("We listed the columns of the data, with their levels and missing values."),
     "Estimate": _of_estimate,
-    "Fit": _of_fit,
     "ModelComparison": lambda found: iter([Sentence(f"We compared the models {listing(found.names, most=20)}.")]),
     "OutlierPath": _of_outlier_path,
     "PoissonPosterior": _of_poisson_posterior,
@@ -141,7 +127,6 @@ _DESCRIBERS: dict[str, Callable[[Any], Iterator[Sentence]]] = {
     "Raked": _saying("We raked the table to the given margins by iterative proportional fitting."),
     "Residuals": _saying("We used adjusted residuals to find the cells that depart from independence."),
     "Result": _of_other,
-    "Selection": lambda found: iter([Sentence(f"We chose the terms by {found.method} selection.")]),
     "StrataComparison": _saying("We compared the association in each stratum with that in the collapsed table."),
     "Table": _of_table,
     "TestResult": _of_test,
