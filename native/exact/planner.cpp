@@ -114,22 +114,23 @@ public:
         }
     }
 
-    // The best plan, if any rehearsal finished.
+    // The best plan, if the rehearsals went far enough to tell its cost.
     const Plan* choose() {
         double share = 1. / 32, target = 1e6, least_cost = kInfinity;
+        bool telling = false;
         for (int failures = 0; spent < budget_;) {
             if (!rehearse(plans_[0], share, 10 * target)) {
                 // Growth is steeper than was thought, or the mere start is dear.
                 if (++failures % 4 == 0) std::rotate(plans_.begin(), plans_.begin() + 1, plans_.end());
-                share = reached_ ? std::sqrt(reached_ * share) : share / 4, target *= 2;
+                if (started_) share = reached_ ? std::sqrt(reached_ * share) : share / 4;
+                target *= started_ ? 2 : 4;
                 continue;
             }
             reached_ = share, least_cost = std::min(least_cost, plans_[0].cost.work);
             // Until a rehearsal is far dearer than the first, it shows the overheads of a plan and not its growth.
             const Plan& best = plans_[0];
-            const bool telling = share == 1 || best.done > budget_ / 80 ||
-                                 (best.done > 1e6 && best.cost.work > 30 * least_cost && best.done > best.estimate().work / 1000);
-            if (telling) {
+            telling = share == 1 || best.cost.work > (share > 0.3 ? 2 : 20) * least_cost;
+            if (share == 1 || (telling && best.done > std::min(budget_ / 80, std::max(1e6, best.estimate().work / 1000)))) {
                 const bool hopeless = best.done > 1e7 && best.estimate().work > 100 * limit_.work && best.cost.work > limit_.work / 300;
                 if (hopeless) break;
                 compare_rivals(share);
@@ -139,11 +140,11 @@ public:
             const double done = plans_[0].done;
             target = std::min(std::max(4 * done, 5e5), (budget_ - spent) / 1.2);
             if (target < 1.5 * done) break;
-            share = std::min(1.0, share * std::clamp(std::pow(target / done, 1 / std::max(plans_[0].power.work, 1.0)), 1.05, 2.0));
+            share = std::min(1.0, share * std::clamp(std::pow(target / done, 1 / std::max(plans_[0].power.work, 1.0)), 1.05, 3.0));
             if (share > 0.93) share = 1;
         }
         const auto rehearsed = std::max_element(plans_.begin(), plans_.end(), [](const Plan& a, const Plan& b) { return a.share < b.share; });
-        return rehearsed->share ? &*rehearsed : nullptr;
+        return telling && rehearsed->share ? &*rehearsed : nullptr;
     }
 
     const Cost& limit() const { return limit_; }
@@ -155,10 +156,11 @@ private:
         Meter meter(control_, {std::min(most, 2 * budget_ - spent), limit_.stored, limit_.scratch});
         try {
             double start = 0;
+            started_ = false;
             const double skipped = plan.with_network(meter, [&](const Network& network) {
                 Tally tally(meter);
                 const double threshold = network.problem.threshold(strict_), room = std::max(threshold - network.floor(tally), 0.0);
-                start = meter.used().work;
+                start = meter.used().work, started_ = true;
                 return network.rehearse(threshold - (1 - share) * room, meter);
             });
             const Cost done = meter.used(), cost{done.work + skipped, done.stored, done.scratch};
@@ -204,6 +206,7 @@ private:
     Control& control_;
     std::unique_ptr<Problem> turned_;
     double budget_, reached_ = 0;
+    bool started_ = false;  // whether the last rehearsal got past building its halves
     std::vector<std::unique_ptr<Layout>> layouts_;
     std::vector<Plan> plans_;
 };

@@ -37,7 +37,7 @@ public:
         std::size_t size = 64;
         while (size < std::min<std::size_t>(64 * (problem.kinds.back() + 1) * width_, 1 << 16)) size *= 2;
         remembered_.assign(size, {-1, 0, 0});
-        sparse_ = problem.family == Problem::Family::hypergeometric && double(columns.onward[0].total) < double(height_ * width_);
+        sparse_ = problem.family == Problem::Family::hypergeometric && double(columns.onward[0].total) < 3 * double(height_ * width_);
         if (!sparse_) return;
         for (std::size_t i = 0; i < height_; ++i)
             for (std::size_t j = 0; j < width_; ++j) empty_table_ += term(i, j, 0);
@@ -51,26 +51,38 @@ public:
 
     double plain(Random& random) {
         if (sparse_) return by_subject(random);
-        const auto choose = [&](const Cut& cut, Count row, Count wanted, Count pool) {
+        const auto choose = [&](std::size_t i, std::size_t j, Count wanted, Count pool) {
+            const Count row = left_[i];
             if (problem_.family == Problem::Family::hypergeometric && pool <= Hypergeometric::kSmall)
                 return draw_small(Hypergeometric(row, wanted, pool), random, tally);
-            return problem_.with_law(cut, row, wanted, pool, [&](const auto& law) { return draw(law, random, tally); });
+            return problem_.with_law(columns_.cut(j), row, wanted, pool, [&](const auto& law) { return draw(law, random, tally); });
         };
         const double sum = all_but_corner(choose);
-        return sum + corner(choose(columns_.cut(width_ - 2), left_[height_ - 2], wanted_, pool_));
+        return sum + corner(choose(height_ - 2, width_ - 2, wanted_, pool_));
     }
 
     double weighted(double power, double threshold, Random& random, double& log_tail) {
         log_tail = 0;
-        const double sum = all_but_corner([&](const Cut& cut, Count row, Count wanted, Count pool) {
-            return problem_.with_law(cut, row, wanted, pool, [&](const auto& law) { return proposal_.draw(law, power, random, log_tail, tally); });
+        const double sum = all_but_corner([&](std::size_t i, std::size_t j, Count wanted, Count pool) {
+            return problem_.with_law(columns_.cut(j), left_[i], wanted, pool, [&](const auto& law) {
+                if (law.low == law.high) return law.low;
+                const Count below = Count(height_ - i - 1) - std::count(left_.begin() + std::ptrdiff_t(i + 1), left_.end(), 0);
+                const Count later = Count(width_ - j - 1);
+                const double typical = std::clamp(double(law.mode()), double(law.low) + 0.3, double(law.high) - 0.3);
+                Fillings fillings;
+                fillings.add(left_[i], -1, later - 1, typical, law.high, power);
+                fillings.add(wanted, -1, below - 1, typical, law.high, power);
+                fillings.add(pool - left_[i] - wanted, 1, below * (later - 1), typical, law.high, power);
+                tally.step(Count(height_ - i) / 2);
+                return proposal_.draw(law, power, fillings, random, log_tail, tally);
+            });
         });
-        const auto statistic = [&](Count x) { return tally.step(20), sum + corner(x); };
+        const auto statistic = [&](Count x) { return tally.step(pool_ < 1000 ? 20 : 80), sum + corner(x); };
         return problem_.with_law(columns_.cut(width_ - 2), left_[height_ - 2], wanted_, pool_, [&](const auto& law) {
             // The tails of so wide a law take too long to sum.
             const bool drawn = law.variance() > 1e8;
             const Range support{law.low, law.high};
-            const Count lowest = drawn ? proposal_.draw(law, power, random, log_tail, tally) : lowest_point(support, statistic);
+            const Count lowest = drawn ? proposal_.draw(law, power, {}, random, log_tail, tally) : lowest_point(support, statistic);
             const double least = statistic(lowest);
             if (least >= threshold) return least;
             if (drawn) return log_tail = -kInfinity, least;
@@ -102,11 +114,10 @@ private:
         left_ = problem_.rows;
         double sum = 0;
         for (std::size_t j = 0; j + 1 < width_; ++j) {
-            const Cut cut = columns_.cut(j);
             const bool last = j + 2 == width_;
-            Count wanted = problem_.columns[j], pool = cut.whole.total;
+            Count wanted = problem_.columns[j], pool = columns_.onward[j].total;
             for (std::size_t i = 0; i + 1 + last < height_; ++i) {
-                const Count x = choose(cut, left_[i], wanted, pool);
+                const Count x = choose(i, j, wanted, pool);
                 pool -= left_[i], left_[i] -= x, wanted -= x;
                 sum += term(i, j, x) + (last ? term(i, j + 1, left_[i]) : 0);
             }
@@ -123,7 +134,7 @@ private:
         return term(i, j, x) + term(i, j + 1, left_[i] - x) + term(i + 1, j, wanted_ - x) + term(i + 1, j + 1, left_[i + 1] - wanted_ + x);
     }
 
-    // With more cells than subjects it is quicker to shuffle the subjects.
+    // With few subjects for its cells it is quicker to shuffle the subjects.
     double by_subject(Random& random) {
         left_.assign(height_, 0);
         double sum = empty_table_;

@@ -62,7 +62,8 @@ class TestResult(Result):
         dfs = [formatting.number(df) for df in (self.df, self.df_denominator) if df is not None]
         if dfs:
             parts.append(f"df = {' and '.join(dfs)}")
-        parts.append(f"p = {formatting.pvalue(self.pvalue, self.log_pvalue)}")
+        relation = "<" if self.has_note("pvalue-upper-bound") else "="
+        parts.append(f"p {relation} {formatting.pvalue(self.pvalue, self.log_pvalue)}")
         error = "" if self.pvalue_se is None else f" (Monte Carlo error {formatting.number(self.pvalue_se, 2)})"
         return ", ".join(parts) + error
 

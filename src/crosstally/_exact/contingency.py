@@ -13,7 +13,8 @@ from crosstally._exact.engine import simulated_null, solve_stack
 from crosstally._exact.limits import Effort, flat_stack
 from crosstally._exact.pvalues import ORDERINGS, ExactPValues, tie_tolerance
 from crosstally._native import exact as kernels
-from crosstally._numerics.arrays import FloatArray, IntArray, floats
+from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
+from crosstally._numerics.log_mass import poisson_log_mass
 
 _MOST_BARS = 2000
 
@@ -49,25 +50,32 @@ def contingency_pvalues(counts: IntArray, ordering: str, mid_p: bool, effort: Ef
             kernels.small_tables(tables, code, mid_p, log_p, effort.setting(report))
 
     def ceiling(k: int) -> float:
-        """No extreme table is more probable than the observed one."""
-        return _log_table_count(tables[k]) - float(observed[k]) if ordering == "probability" else 0.0
+        return _log_ceiling(tables[k], ordering, float(observed[k]))
 
     statistic = np.exp(-observed) if ordering == "probability" else observed
     found = solve_stack(log_p, statistic, lambda k: [kernels.table_problem(tables[k], code)], mid_p, effort, ceiling)
     return replace(found, null_distribution=partial(_table_null, counts, ordering, effort)).reshape(counts.shape[:-2])
 
 
-def _has_two_rows_and_columns(tables: IntArray) -> IntArray:
+def _has_two_rows_and_columns(tables: IntArray) -> BoolArray:
     return np.asarray(np.minimum(tables.any(axis=-1).sum(axis=-1), tables.any(axis=-2).sum(axis=-1)) > 1)
 
 
-def _log_table_count(table: IntArray) -> float:
-    """An upper bound on the number of tables with these margins: each line but the largest is filled freely."""
-    margins = [floats(totals[totals > 0]) for totals in (table.sum(axis=0), table.sum(axis=1))]
-    return min(
-        float(-(np.log(lines + len(across)) + special.betaln(lines + 1, len(across))).sum())
-        for lines, across in ((np.sort(margins[0])[:-1], margins[1]), (np.sort(margins[1])[:-1], margins[0]))
+def _log_ceiling(table: IntArray, ordering: str, observed: float) -> float:
+    """An upper bound on the log p-value: one on the number of tables, and one on the probability of an extreme one."""
+    if ordering == "pearson":
+        return 0.0
+    rows, columns = (np.sort(floats(totals[totals > 0])) for totals in (table.sum(axis=1), table.sum(axis=0)))
+    # Each line but the largest is filled in every way.
+    log_count = min(
+        float(-(np.log(lines + places) + special.betaln(lines + 1, places)).sum())
+        for lines, places in ((rows[:-1], len(columns)), (columns[:-1], len(rows)))
     )
+    if ordering == "probability":
+        return log_count - observed
+    # Minus the log probability is G2 / 2, plus Stirling's remainders of the cells and total, less those of the margins.
+    margins, n = np.concatenate([rows, columns]), rows.sum()
+    return log_count - observed / 2 + float(poisson_log_mass(n, n) - poisson_log_mass(margins, margins).sum())
 
 
 def _table_null(counts: IntArray, ordering: str, effort: Effort) -> NullDistribution:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crosstally._core.formatting import percent
 from crosstally._core.notes import Note, note_where
 from crosstally._core.null_distribution import NullDistribution
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray
@@ -65,7 +66,7 @@ class ExactPValues:
             found["_null_distribution"] = self.null_distribution
         if self.draws is not None and self.relative_error is not None:
             found["draws"] = int(self.draws[self.simulated].min())
-            found["pvalue_se"] = None if not p.ndim and self.bounded else p * self.relative_error
+            found["pvalue_se"] = p * self.relative_error if p.ndim or (p > 0 and not self.bounded) else None
         return found
 
     def notes(self, *, asked: bool = False) -> tuple[Note, ...]:
@@ -76,11 +77,16 @@ class ExactPValues:
         amount = f"{'at least ' if draws.min() < draws.max() else ''}{draws.min():,}"
         cause = "The" if asked else "The exact test is past the work limit (max_work), so the"
         simulated = f"{cause} p-value is estimated from {amount} random tables."
-        weighted = "The p-value is small, so extreme tables were drawn more often and weighted (importance sampling)."
+        weighted = self.weighted is not None and self.weighted
+        error = 0.0 if self.relative_error is None else np.nanmax(self.relative_error, where=weighted, initial=0)
+        how = (
+            "The p-value is small, so extreme tables were drawn more often and weighted (importance sampling); "
+            f"its standard error is {'at most ' if draws.size > 1 else ''}{percent(error)} of it."
+        )
         bounded = "The p-value is too small to estimate by simulation: the figure given is an upper bound."
         return (
             *note_where(self.simulated, "simulated", simulated, "info"),
-            *note_where(self.weighted is not None and self.weighted, "importance-sampling", weighted, "info"),
+            *note_where(weighted, "importance-sampling", how, "info"),
             *note_where(self.bounded is not None and self.bounded, "pvalue-upper-bound", bounded),
         )
 

@@ -61,7 +61,7 @@ class _Simulation:
 
     def run(self) -> Found:
         _, cost = self.plain_draws(16)
-        pilot = self.affordable(_FEWEST_DRAWS, cost, share=0.1, least=100)
+        pilot = self.affordable(_FEWEST_DRAWS, cost, share=0.1, least=30)
         p = (self.hits(pilot) + 0.5) / (pilot + 1)
         draws = self.asked or self.affordable(max((1 - p) / p / _TARGET_ERROR**2, _FEWEST_DRAWS), cost)
         # A number of draws that was asked for is drawn plainly, unless that would see next to nothing.
@@ -73,7 +73,7 @@ class _Simulation:
         p = (hits + 1) / (draws + 1)
         return Found(math.log(p), math.sqrt((1 - p) / (p * draws)), draws, bounded=not hits)
 
-    def affordable(self, wanted: float, cost: float, *, share: float = 1.0, least: int = 1000) -> int:
+    def affordable(self, wanted: float, cost: float, *, share: float = 1.0, least: int = 200) -> int:
         """That many draws, or as many as a share of the budget buys, to two digits."""
         return int(float(f"{max(min(wanted, share * self.budget / cost), least):.1e}"))
 
@@ -116,9 +116,7 @@ class _Simulation:
         if cost * 5 * _TRUSTED_DRAWS > self.budget:
             return None
         pilot = self.affordable(2000, cost, share=0.04, least=30)
-        start, ratio = self.power_that_reaches(guess, pilot // 8 + 20), 1 + 1 / math.sqrt(self.problem.df)
-        powers = sorted({min(1.0, start * ratio**k) for k in range(-1, 4)})
-        worth, power = max((self.weigh(pilot, power)[1], power) for power in powers)
+        worth, power = max((self.weigh(pilot, power)[1], power) for power in self.powers(guess, pilot // 8 + 20))
         if not worth:
             return None
         draws = self.asked or self.affordable(max(1.3 * (pilot / worth - 1) / _TARGET_ERROR**2, 2000), cost, least=500)
@@ -127,11 +125,15 @@ class _Simulation:
             return None
         return Found(min(log_p, 0.0), math.sqrt(max(1 / worth - 1 / draws, 0.0)), draws, weighted=True)
 
-    def power_that_reaches(self, guess: float, draws: int) -> float:
-        """The power at which about a third of the draws are extreme whatever their last cell."""
-        low, high = guess / 30, 1.0
-        while high / low > 1 + 0.3 / math.sqrt(self.problem.df):
-            power = math.sqrt(low * high)
-            extreme = np.mean(self.weighted_draws(draws, power)[0] >= self.threshold)
-            low, high = (power, high) if extreme > 1 / 3 else (low, power)
-        return math.sqrt(low * high)
+    def powers(self, guess: float, draws: int) -> set[float]:
+        """Powers around the one at which a third of the draws are extreme whatever their last cell.
+
+        None is under 0. That would reach further, but it favours a few corners, whose weights can look even while most
+        of the tail goes unseen.
+        """
+        low, high, step = math.log(guess / 30), 0.0, 1 / math.sqrt(self.problem.df + 1)
+        while high - low > step / 3:
+            middle = (low + high) / 2
+            extreme = np.mean(self.weighted_draws(draws, math.exp(middle))[0] >= self.threshold)
+            low, high = (middle, high) if extreme > 1 / 3 else (low, middle)
+        return {math.exp(min(low + k * step, 0.0)) for k in range(-1, 4)}
