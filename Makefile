@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/*/*)
 
-.PHONY: demo test test-system bench clean
+.PHONY: demo test test-system bench sanitize clean
 
 demo: $(VENV)/.dev
 	$(BIN)/crosstally analyze example:titanic sex survived
@@ -21,6 +21,16 @@ test-system: $(VENV)/.spark
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# The tests of the C++ kernels under the address and undefined-behaviour sanitizers. It needs GCC, on Linux.
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+KERNEL_TESTS ?= tests/exact tests/data tests/survey tests/bayes
+sanitize:
+	$(PYTHON) -m venv build/sanitize/venv
+	CXXFLAGS="$(SANITIZERS)" build/sanitize/venv/bin/python -m pip install --quiet ".[dev]" \
+	  -C build-dir=build/sanitize/cmake -C cmake.build-type=RelWithDebInfo -C install.strip=false
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0 build/sanitize/venv/bin/python -m pytest -q --capture=sys $(KERNEL_TESTS)
 
 clean:
 	rm -rf $(VENV) build

@@ -49,13 +49,15 @@ struct Setting {
             control.for_each((count + block_size - 1) / block_size, threads, [&](std::size_t block, int) {
                 Pacer pacer(control);
                 control.set_progress(double(block * block_size) / double(count));
-                for (std::size_t k = block * block_size; k < std::min(count, (block + 1) * block_size); ++k) task(k, pacer, control);
+                for (std::size_t k = block * block_size; k < std::min(count, (block + 1) * block_size); ++k)
+                    task(k, pacer, control);
             });
         });
     }
 };
 
-void two_by_two(Stack tables, int side, int ordering, bool mid_p, Output log_p, Output log_probability, const Setting& setting) {
+void two_by_two(Stack tables, int side, int ordering, bool mid_p, Output log_p, Output log_probability,
+                const Setting& setting) {
     setting.run_over(tables.shape(0), 8192, [&](std::size_t k, Pacer& pacer, Control&) {
         const auto test = test_two_by_two(tables.data() + 4 * k, Side(side), Ordering(ordering), mid_p, pacer);
         log_p.data()[k] = test.log_pvalue, log_probability.data()[k] = test.log_probability;
@@ -82,7 +84,9 @@ void small_tables(Stack tables, int ordering, bool mid_p, Output log_p, const Se
             return;
         }
         const auto problem = table_problem(cells, height, width, Ordering(ordering));
-        const auto tail = [&](bool strict) { return solve_if_small(*problem, strict, setting.limit, control).value_or(NAN); };
+        const auto tail = [&](bool strict) {
+            return solve_if_small(*problem, strict, setting.limit, control).value_or(NAN);
+        };
         found = tail(false);
         if (mid_p && !std::isnan(found)) {
             const double strict = tail(true);
@@ -92,8 +96,10 @@ void small_tables(Stack tables, int ordering, bool mid_p, Output log_p, const Se
 }
 
 auto exact_tail(const Problem& problem, bool strict, const Setting& setting) {
-    const Outcome outcome = setting.run([&](Control& control) { return solve(problem, strict, setting.limit, control); });
-    const double bytes = std::max(outcome.estimate.stored / kStoredShare, outcome.estimate.scratch / (1 - kStoredShare));
+    const Outcome outcome =
+        setting.run([&](Control& control) { return solve(problem, strict, setting.limit, control); });
+    const double bytes =
+        std::max(outcome.estimate.stored / kStoredShare, outcome.estimate.scratch / (1 - kStoredShare));
     return std::make_tuple(outcome.log_tail, outcome.estimate.work, bytes, outcome.work);
 }
 
@@ -103,20 +109,24 @@ double strata_log_probability(const Problem& problem, const Setting& setting) {
         Meter meter(control, setting.limit);
         Tally tally(meter);
         Weights all = problem.weights(0, tally);
-        for (std::size_t j = 1; j < problem.columns.size(); ++j) all = problem.join(all, problem.weights(j, tally), tally);
+        for (std::size_t j = 1; j < problem.columns.size(); ++j)
+            all = problem.join(all, problem.weights(j, tally), tally);
         return std::min(all.surprise[problem.rows[0]] - problem.observed, 0.0);
     });
 }
 
-double random_tables(const Problem& problem, std::uint64_t seed, std::uint64_t stream, Output excess, const Setting& setting) {
+double random_tables(const Problem& problem, std::uint64_t seed, std::uint64_t stream, Output excess,
+                     const Setting& setting) {
     const Draws draws{excess.size(), seed, stream, excess.data()};
     return setting.run([&](Control& control) { return draw_tables(problem, draws, setting.limit, control); });
 }
 
-double weighted_tables(const Problem& problem, bool strict, double power, std::uint64_t seed, std::uint64_t stream, Output excess,
-                       Output log_tails, const Setting& setting) {
+double weighted_tables(const Problem& problem, bool strict, double power, std::uint64_t seed, std::uint64_t stream,
+                       Output excess, Output log_tails, const Setting& setting) {
     const Draws draws{excess.size(), seed, stream, excess.data()};
-    return setting.run([&](Control& control) { return draw_weighted(problem, strict, power, draws, log_tails.data(), setting.limit, control); });
+    return setting.run([&](Control& control) {
+        return draw_weighted(problem, strict, power, draws, log_tails.data(), setting.limit, control);
+    });
 }
 
 }  // namespace
@@ -130,9 +140,10 @@ NB_MODULE(exact, m) {
             PyErr_SetString(PyExc_OverflowError, "past the limit of work or memory");
         }
     });
-    nb::class_<Setting>(m, "Setting").def("__init__", [](Setting* self, double work, double bytes, int threads, nb::callable report) {
-        new (self) Setting{{work, bytes * kStoredShare, bytes * (1 - kStoredShare)}, threads, std::move(report)};
-    });
+    nb::class_<Setting>(m, "Setting")
+        .def("__init__", [](Setting* self, double work, double bytes, int threads, nb::callable report) {
+            new (self) Setting{{work, bytes * kStoredShare, bytes * (1 - kStoredShare)}, threads, std::move(report)};
+        });
     nb::class_<Problem>(m, "Problem")
         .def_ro("tolerance", &Problem::tolerance)
         .def_ro("deviance", &Problem::deviance)
@@ -144,7 +155,9 @@ NB_MODULE(exact, m) {
         return multinomial_problem(counts, shares, Ordering(ordering));
     });
     m.def("trend_problem", trend_problem);
-    m.def("strata_problem", [](Stack strata, double log_odds_ratio) { return strata_problem(strata.data(), strata.shape(0), log_odds_ratio); });
+    m.def("strata_problem", [](Stack strata, double log_odds_ratio) {
+        return strata_problem(strata.data(), strata.shape(0), log_odds_ratio);
+    });
     m.def("strata_log_probability", strata_log_probability);
     m.def("two_by_two", two_by_two);
     m.def("table_statistics", table_statistics);

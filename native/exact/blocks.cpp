@@ -37,16 +37,19 @@ void complete(const Problem& problem, Half& half, const Block& opposite, Tally& 
 
 std::vector<Block> column_blocks(const Problem& problem, Tally& tally) {
     const std::size_t height = problem.rows.size(), width = problem.columns.size();
-    tally.meter.store(40 * double(height * width)), tally.step(Count(height * width) * (problem.rows.back() > 64 ? 1500 : 50));
+    tally.meter.store(40 * double(height * width)),
+        tally.step(Count(height * width) * (problem.rows.back() > 64 ? 1500 : 50));
     const std::vector<Range> windows = problem.windows();
     std::vector<Block> blocks(width);
     for (std::size_t j = 0; j < width; ++j) {
         Range column{0, 0};
-        for (std::size_t i = 0; i < height; ++i) column.low += windows[i * width + j].low, column.high += windows[i * width + j].high;
+        for (std::size_t i = 0; i < height; ++i)
+            column.low += windows[i * width + j].low, column.high += windows[i * width + j].high;
         Range hull{problem.columns[j], 0};
         for (std::size_t i = 0; i < height; ++i) {
             const Range own = windows[i * width + j];
-            const Range left = own.within({problem.columns[j] - (column.high - own.high), problem.columns[j] - (column.low - own.low)});
+            const Range left = own.within(
+                {problem.columns[j] - (column.high - own.high), problem.columns[j] - (column.low - own.low)});
             hull = {std::min(hull.low, left.low), std::max(hull.high, left.high)};
             if (i + 1 < height && problem.kinds[i + 1] == problem.kinds[i]) continue;
             tally.meter.store(16 * double(hull.size()) + 100), tally.step(kBlockSteps + 25 * hull.size());
@@ -58,7 +61,8 @@ std::vector<Block> column_blocks(const Problem& problem, Tally& tally) {
     return blocks;
 }
 
-Halves::Halves(const Problem& problem, const std::vector<Block>& columns, const std::vector<std::size_t>& order, std::size_t split, Tally& tally) {
+Halves::Halves(const Problem& problem, const std::vector<Block>& columns, const std::vector<std::size_t>& order,
+               std::size_t split, Tally& tally) {
     for (std::size_t k = 0; k < order.size(); ++k) (k < split ? left : right).columns.push_back(&columns[order[k]]);
     grow(problem, left, tally), grow(problem, right, tally);
     complete(problem, left, right.whole(), tally), complete(problem, right, left.whole(), tally);

@@ -35,7 +35,8 @@ struct Halves {
     Weights table;
 
     // The left half has the first `split` columns of `order`, and the right half the rest, each in that order.
-    Halves(const Problem& problem, const std::vector<Block>& columns, const std::vector<std::size_t>& order, std::size_t split, Tally& tally);
+    Halves(const Problem& problem, const std::vector<Block>& columns, const std::vector<std::size_t>& order,
+           std::size_t split, Tally& tally);
 };
 
 }  // namespace crosstally

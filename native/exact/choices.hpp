@@ -6,7 +6,9 @@
 namespace crosstally {
 
 // Row totals are known by a sum of one key for each row, which ignores the order of the rows of a kind.
-inline std::uint64_t key_of(std::size_t kind, Count total) { return scramble((std::uint64_t(kind + 1) << 54) + std::uint64_t(total)); }
+inline std::uint64_t key_of(std::size_t kind, Count total) {
+    return scramble((std::uint64_t(kind + 1) << 54) + std::uint64_t(total));
+}
 
 inline std::uint64_t key_of(const Problem& problem, const Count* totals) {
     std::uint64_t key = 0;
@@ -28,9 +30,9 @@ struct Team {
     std::size_t first_row, size;
     Count total;
 
-    std::vector<Sums> options;  // by the amount that the team gives; a single row has one for each
-    std::vector<std::size_t> starts;  // where the options of each amount begin
-    std::vector<double> shares;       // an option's probability, given the amount
+    std::vector<Sums> options;         // by the amount that the team gives; a single row has one for each
+    std::vector<std::size_t> starts;   // where the options of each amount begin
+    std::vector<double> shares;        // an option's probability, given the amount
     std::vector<std::uint8_t> counts;  // `size` for each option
 
     Curve least;   // the least bound, by amount
@@ -47,7 +49,8 @@ public:
     std::size_t size() const { return size_; }
     const Team& operator[](std::size_t index) const { return teams_[index]; }
 
-    // What a team other than the last can give, if it and the later ones are to give `wanted` with a bound under `room`.
+    // What a team other than the last can give, if it and the later ones are to give `wanted` with a bound under
+    // `room`.
     Range amounts(std::size_t index, Count wanted, double room) const {
         const Team& team = teams_[index];
         if (!(team.onward.at(wanted) < room)) return {0, -1};
@@ -61,7 +64,8 @@ public:
     }
 
 private:
-    void list_partitions(Team& team, Count amount, std::size_t row, Count most, std::size_t run, Sums sums, double share);
+    void list_partitions(Team& team, Count amount, std::size_t row, Count most, std::size_t run, Sums sums,
+                         double share);
     void expand(Team& team, Count wanted);
 
     const Problem& problem_;

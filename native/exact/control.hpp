@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <functional>
 #include <future>
+#include <memory>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -38,6 +39,8 @@ public:
         };
         const int workers = int(std::min<std::size_t>(threads, count));
         if (workers < 2) return work(0);
+        // Declared first, so that it acts once the helpers have ended: the caller may go on after a failure.
+        const std::unique_ptr<Control, void (*)(Control*)> restart(this, [](Control* self) { self->stopped_ = false; });
         std::vector<std::future<void>> helpers;
         guarded([&] {
             start(helpers, workers, work);
@@ -57,7 +60,8 @@ private:
     void start(std::vector<std::future<void>>& helpers, int workers, const Work& work) {
         try {
             for (int worker = 1; worker < workers; ++worker)
-                helpers.push_back(std::async(std::launch::async, [this, &work, worker] { guarded([&] { work(worker); }); }));
+                helpers.push_back(
+                    std::async(std::launch::async, [this, &work, worker] { guarded([&] { work(worker); }); }));
         } catch (const std::system_error&) {
             // The system has no more threads to give; those that started share the work.
         }

@@ -37,7 +37,8 @@ struct Curve {
 // The least a(x) + b(total - x) for each total up to `most`, and that x. Both curves are convex, so their slopes merge.
 inline void min_plus(const Curve& a, const Curve& b, Count most, Curve& least, Counts* best = nullptr) {
     const Range first = a.range(), second = b.range();
-    const Range totals{first.low + second.low, first.size() && second.size() ? std::min(first.high + second.high, most) : -1};
+    const Range totals{first.low + second.low,
+                       first.size() && second.size() ? std::min(first.high + second.high, most) : -1};
     if (best) best->resize(std::size_t(totals.size()));
     Count x = first.low, y = second.low;
     least.tabulate(totals, [&](Count total) {

@@ -37,7 +37,8 @@ public:
 
     // Adds the values of a distribution that stay under the limit when shifted, and returns the step after them.
     const Step<Mass>* add(const Step<Mass>* step, double shift, double limit, Mass weight) {
-        for (const double room = limit - shift; step->value < room; ++step) add(step->value + shift, weight * (step->tail - step[1].tail));
+        for (const double room = limit - shift; step->value < room; ++step)
+            add(step->value + shift, weight * (step->tail - step[1].tail));
         return step;
     }
 
@@ -87,18 +88,23 @@ private:
     void sort_into(Distribution<Mass>& steps) {
         const std::size_t size = used_.size();
         double low = kInfinity, high = -kInfinity;
-        for (std::uint32_t place : used_) low = std::min(low, slots_[place].value), high = std::max(high, slots_[place].value);
+        for (std::uint32_t place : used_)
+            low = std::min(low, slots_[place].value), high = std::max(high, slots_[place].value);
         const double scale = high > low ? double(2 * size) / (high - low) : 0;
-        const auto bucket = [&](std::uint32_t place) { return std::size_t(Count((slots_[place].value - low) * scale)); };
+        const auto bucket = [&](std::uint32_t place) {
+            return std::size_t(Count((slots_[place].value - low) * scale));
+        };
         ends_.assign(2 * size + 2, 0);
         std::uint32_t fullest = 0;
         for (std::uint32_t place : used_) fullest = std::max(fullest, ++ends_[bucket(place) + 1]);
         for (std::size_t k = 1; k < ends_.size(); ++k) ends_[k] += ends_[k - 1];
-        for (std::uint32_t place : used_) steps[ends_[bucket(place)]++] = slots_[place], slots_[place].value = kInfinity;
+        for (std::uint32_t place : used_)
+            steps[ends_[bucket(place)]++] = slots_[place], slots_[place].value = kInfinity;
         if (fullest > 32)
             for (std::size_t k = 0, start = 0; k < ends_.size(); start = ends_[k++])
                 if (ends_[k] > start + 32)
-                    std::sort(&steps[start], &steps[ends_[k]], [](const auto& a, const auto& b) { return a.value < b.value; });
+                    std::sort(&steps[start], &steps[ends_[k]],
+                              [](const auto& a, const auto& b) { return a.value < b.value; });
         for (std::size_t k = 1; k < size; ++k) {
             const Step<Mass> moving = steps[k];
             std::size_t place = k;
@@ -124,11 +130,12 @@ public:
 
     // Call this once `steps` is filled. Returns the value from which the other half reaches the threshold for sure.
     double start(double threshold) {
-        const std::size_t size = steps.size() - 1, buckets = (size < (1 << 15) ? 4 : 2) * size;
+        const std::size_t size = steps.size() - 1, buckets = (size < (1 << 18) ? 6 : 2) * size;
         sum = 0;
         if (!size) return -kInfinity;
         const double low = steps[0].value, span = steps[size - 1].value - low;
         threshold_ = threshold, low_ = low, last_ = double(buckets), scale_ = span > 0 ? last_ / span : 0;
+        steps.resize(size + 3, {kInfinity, 0});
         starts_.assign(buckets + 2, 0);
         for (std::size_t k = 0; k < size; ++k) ++starts_[bucket(steps[k].value) + 1];
         for (std::size_t k = 1; k < starts_.size(); ++k) starts_[k] += starts_[k - 1];
@@ -146,17 +153,21 @@ public:
     }
 
 private:
-    // The value is at least the lowest, but for rounding, which the conversion absorbs.
-    std::size_t bucket(double value) const { return std::size_t(Count(std::min(std::max((value - low_) * scale_, 0.0), last_))); }
+    std::size_t bucket(double value) const {
+        return std::size_t(Count(std::min(std::max((value - low_) * scale_, 0.0), last_)));
+    }
 
+    // A bucket seldom holds more than two values, and those are passed without a branch.
     Mass tail(double value) const {
-        const std::size_t place = bucket(value);
-        const Step<Mass>* step = &steps[starts_[place]];
-        step += step->value < value;
-        step += step->value < value;
-        if (step->value < value)
-            step = std::partition_point(step, &steps[starts_[place + 1]], [&](const auto& each) { return each.value < value; });
-        return step->tail;
+        const std::uint32_t* start = &starts_[bucket(value)];
+        const Step<Mass>* step = &steps[*start];
+        if (step[2].value < value) return tail_in_crowd(start, value);
+        return step[(step[0].value < value) + (step[1].value < value)].tail;
+    }
+
+    [[gnu::noinline]] Mass tail_in_crowd(const std::uint32_t* start, double value) const {
+        const auto under = [&](const Step<Mass>& step) { return step.value < value; };
+        return std::partition_point(&steps[start[0]], &steps[start[1]], under)->tail;
     }
 
     std::vector<std::uint32_t> starts_;

@@ -16,8 +16,12 @@ struct Hypergeometric {
     Count row, column, total, offset, low, high;
 
     Hypergeometric(Count row_total, Count column_total, Count n)
-        : row(row_total), column(column_total), total(n), offset(n - row - column),
-          low(std::max<Count>(0, -offset)), high(std::min(row, column)) {}
+        : row(row_total),
+          column(column_total),
+          total(n),
+          offset(n - row - column),
+          low(std::max<Count>(0, -offset)),
+          high(std::min(row, column)) {}
 
     double mean() const { return double(row) * double(column) / double(total); }
 
@@ -37,7 +41,9 @@ struct Hypergeometric {
 
     // P(k + 1) / P(k) and P(k - 1) / P(k); each is 0 at its end of the support.
     double up(Count k) const { return double(row - k) * double(column - k) / (double(k + 1) * double(offset + k + 1)); }
-    double down(Count k) const { return double(k) * double(offset + k) / (double(row - k + 1) * double(column - k + 1)); }
+    double down(Count k) const {
+        return double(k) * double(offset + k) / (double(row - k + 1) * double(column - k + 1));
+    }
 
     // k less its mean, from a determinant whose rounding error is recovered (Kahan).
     double gap(Count k) const {

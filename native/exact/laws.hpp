@@ -39,12 +39,18 @@ struct Conditioned {
     double log_constant;
 
     Conditioned(const Curve& first, const Curve& second, Count sum, double constant)
-        : part(first), rest(second), total(sum), low(std::max(part.low, total - rest.range().high)),
-          high(std::min(part.range().high, total - rest.low)), log_constant(constant) {}
+        : part(first),
+          rest(second),
+          total(sum),
+          low(std::max(part.low, total - rest.range().high)),
+          high(std::min(part.range().high, total - rest.low)),
+          log_constant(constant) {}
 
     double surprise(Count k) const { return part[k] + rest[total - k]; }
     double variance() const { return 0; }  // Unknown, so it is handled as a narrow law.
-    Count mode() const { return lowest_point({low, high}, [&](Count k) { return surprise(k); }); }
+    Count mode() const {
+        return lowest_point({low, high}, [&](Count k) { return surprise(k); });
+    }
     double up(Count k) const { return k < high ? std::exp(surprise(k) - surprise(k + 1)) : 0; }
     double down(Count k) const { return k > low ? std::exp(surprise(k) - surprise(k - 1)) : 0; }
     double log_mass(Count k) const { return log_constant - surprise(k); }
@@ -75,7 +81,8 @@ Mass spread(const Law& law, Range range, Mass* masses, Tally& tally) {
     for (Count k = start; k > range.low; --k) inside += at(k - 1) = at(k) * law.down(k);
     tally.step(90 + 2 * range.size());
     if (double(inside) <= kMostlyInside) return 1 - double(inside);
-    return at(range.low) * mass_beyond(law, range.low, -1, tally) + at(range.high) * mass_beyond(law, range.high, 1, tally);
+    return at(range.low) * mass_beyond(law, range.low, -1, tally) +
+           at(range.high) * mass_beyond(law, range.high, 1, tally);
 }
 
 // The same for a hypergeometric law of at most Hypergeometric::kSmall, from a table.
@@ -90,8 +97,10 @@ Mass spread_small(Count row, Count column, Count total, Range range, Mass* masse
     if (inside <= kMostlyInside) return 1 - inside;
     const Count low = std::max<Count>(0, column - (total - row)), high = std::min(row, column);
     Count below = range.low, above = range.high;
-    for (double term = 1; below > low && term > kNegligible * outside;) --below, outside += term = first[below] * second[column - below];
-    for (double term = kInfinity; above < high && term > kNegligible * outside;) ++above, outside += term = first[above] * second[column - above];
+    for (double term = 1; below > low && term > kNegligible * outside;)
+        --below, outside += term = first[below] * second[column - below];
+    for (double term = kInfinity; above < high && term > kNegligible * outside;)
+        ++above, outside += term = first[above] * second[column - above];
     tally.step(above - below - range.size() + 10);
     return outside * scale;
 }

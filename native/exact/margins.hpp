@@ -43,7 +43,9 @@ struct Margins {
 
     // If at most two rows and two columns have counts, those as a 2 x 2 table. With only one of either, an empty table.
     std::optional<std::array<Count, 4>> as_two_by_two(const Count* cells) const {
-        const auto filled = [](const Counts& totals) { return totals.size() - std::size_t(std::count(totals.begin(), totals.end(), 0)); };
+        const auto filled = [](const Counts& totals) {
+            return totals.size() - std::size_t(std::count(totals.begin(), totals.end(), 0));
+        };
         std::array<Count, 4> found{};
         if (filled(rows) < 2 || filled(columns) < 2) return found;
         if (filled(rows) > 2 || filled(columns) > 2) return {};

@@ -10,7 +10,9 @@ struct Cost {
     double stored = 0;   // bytes that the threads share, at their peak
     double scratch = 0;  // bytes that one thread needs for itself
 
-    bool within(const Cost& limit) const { return work <= limit.work && stored <= limit.stored && scratch <= limit.scratch; }
+    bool within(const Cost& limit) const {
+        return work <= limit.work && stored <= limit.stored && scratch <= limit.scratch;
+    }
 };
 
 struct OverLimit {};
@@ -34,7 +36,8 @@ public:
 
     // Call these before allocating.
     void store(double bytes) {
-        if (bytes > limit_.stored || double(raise(peak_, stored_ += std::int64_t(bytes))) > limit_.stored) throw OverLimit{};
+        if (bytes > limit_.stored || double(raise(peak_, stored_ += std::int64_t(bytes))) > limit_.stored)
+            throw OverLimit{};
     }
     void release(double bytes) { stored_ -= std::int64_t(bytes); }
     void need_scratch(double bytes) {
@@ -44,7 +47,8 @@ public:
 
 private:
     static std::int64_t raise(std::atomic<std::int64_t>& peak, std::int64_t value) {
-        for (std::int64_t seen = peak; seen < value && !peak.compare_exchange_weak(seen, value);) {}
+        for (std::int64_t seen = peak; seen < value && !peak.compare_exchange_weak(seen, value);) {
+        }
         return value;
     }
 

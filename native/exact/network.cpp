@@ -2,105 +2,23 @@
 
 #include <numeric>
 
-#include "distribution.hpp"
+#include "level.hpp"
 #include "splitter.hpp"
 
 namespace crosstally {
 namespace {
 
-// The row totals that the first columns of a half can have, each in increasing order within a kind of row.
-class Nodes {
-public:
-    // Among the orders of a node's totals, this one leaves the other columns their least bound, since that is convex.
-    Nodes(const Problem& problem, const Block& part, const Block& others, double threshold, Tally& tally)
-        : problem_(problem), tally_(tally), choices_(problem, tally), current_(problem.rows.size()), threshold_(threshold) {
-        choices_.prepare(part, others, problem.rows.data(), false);
-        list(0, part.weights.total, {});
-    }
-
-    ~Nodes() { tally_.meter.release(double(limits.size()) * bytes()); }
-
-    Counts totals;
-    std::vector<double> limits;  // the part's statistic reaches the threshold for sure from here
-
-private:
-    double bytes() const { return 16 * double(current_.size() + 1); }
-
-    void list(std::size_t row, Count wanted, const Sums& sums) {
-        tally_.step(20);
-        if (row == current_.size()) {
-            if (sums.bound >= threshold_) return;
-            tally_.meter.store(bytes());
-            totals.insert(totals.end(), current_.begin(), current_.end());
-            return limits.push_back(threshold_ - (sums.bound - sums.value));
-        }
-        const Team& team = choices_[row];
-        const auto& kinds = problem_.kinds;
-        const Count alike = std::upper_bound(kinds.begin(), kinds.end(), kinds[row]) - kinds.begin() - Count(row);
-        const Range in_order{row > 0 && kinds[row - 1] == kinds[row] ? current_[row - 1] : 0, wanted / alike};
-        const Range range = in_order.within(row + 1 < current_.size() ? choices_.amounts(row, wanted, threshold_ - sums.bound)
-                                                                      : team.least.range().within({wanted, wanted}));
-        for (Count x = range.low; x <= range.high; ++x)
-            current_[row] = x, list(row + 1, wanted - x, sums + team.options[std::size_t(x - team.least.low)]);
-    }
-
-    const Problem& problem_;
-    Tally& tally_;
-    Choices choices_;
-    Counts current_;
-    double threshold_;
-};
-
-// The distributions of the first columns of a half, by the key of their row totals.
-template <class Mass>
-struct Level {
-    std::size_t columns = 1;  // A single column's statistic follows from its totals, and is not stored.
-    std::vector<Distribution<Mass>> distributions;
-    double bytes = 0;
-
-    void index(const Problem& problem, const Counts& totals) {
-        std::size_t size = 2;
-        while (size < 3 * distributions.size()) size *= 2;
-        slots_.assign(size, {0, nullptr});
-        for (std::size_t node = 0; node < distributions.size(); ++node) {
-            const std::uint64_t key = key_of(problem, &totals[node * problem.rows.size()]);
-            Slot& slot = slots_[place_of(key)];
-            if (slot.steps) throw OverLimit{};  // Two nodes share a key, which happens to one pair in 2^64.
-            slot = {key, distributions[node].data()};
-        }
-    }
-
-    // Totals that are not stored are sure to reach the threshold.
-    const Step<Mass>* find(std::uint64_t key) const {
-        static const Step<Mass> all_beyond{kInfinity, 1};
-        const Step<Mass>* steps = slots_[place_of(key)].steps;
-        return steps ? steps : &all_beyond;
-    }
-
-private:
-    struct Slot {
-        std::uint64_t key;
-        const Step<Mass>* steps;
-    };
-
-    std::size_t place_of(std::uint64_t key) const {
-        std::size_t place = key & (slots_.size() - 1);
-        while (slots_[place].steps && slots_[place].key != key) place = (place + 1) & (slots_.size() - 1);
-        return place;
-    }
-
-    std::vector<Slot> slots_;
-};
-
 // What one thread works with.
 template <class Mass>
 struct alignas(128) Worker {
-    Worker(const Problem& solved, Meter& meter) : problem(solved), tally(meter), splitter(solved, tally), collector(tally) {}
+    Worker(const Problem& solved, Meter& meter)
+        : problem(solved), tally(meter), splitter(solved, tally), collector(tally) {}
 
     // Passes to the sink each value under the limit of the first `columns` columns of a half, which are those of the
     // level or one more. Returns the mass of the other values.
     template <class Sink>
-    Mass pour(const Half& half, const Level<Mass>& level, std::size_t columns, const Count* totals, double limit, Mass weight, Sink& sink) {
+    Mass pour(const Half& half, const Level<Mass>& level, std::size_t columns, const Count* totals, double limit,
+              Mass weight, Sink& sink) {
         Mass beyond = 0;
         const auto pour_stored = [&](std::uint64_t key, double shift, Mass mass) {
             const Step<Mass>*first = level.find(key), *end = sink.add(first, shift, limit, mass);
@@ -113,9 +31,11 @@ struct alignas(128) Worker {
         }
         if (columns == level.columns) return pour_stored(key_of(problem, totals), 0, weight), beyond;
         const auto split = [&](auto visit) {
-            return splitter.split(*half.columns[columns - 1], half.first[columns - 2], half.first[columns - 1].weights, totals, limit, weight, visit);
+            return splitter.split(*half.columns[columns - 1], half.first[columns - 2], half.first[columns - 1].weights,
+                                  totals, limit, weight, visit);
         };
-        if (columns == 2) return split([&](const Sums& sums, Mass mass) { sink.add(sums.bound, mass), tally.step(Sink::kSteps); });
+        if (columns == 2)
+            return split([&](const Sums& sums, Mass mass) { sink.add(sums.bound, mass), tally.step(Sink::kSteps); });
         const Mass pruned = split([&](const Sums& sums, Mass mass) { pour_stored(sums.key, sums.value, mass); });
         return pruned + beyond;
     }
@@ -131,8 +51,12 @@ template <class Mass>
 class Search {
 public:
     Search(const Network& network, double threshold, int threads, Meter& meter)
-        : problem_(network.problem), halves_(network.halves), meeting_(network.meeting), height_(problem_.rows.size()),
-          threshold_(threshold), meter_(meter) {
+        : problem_(network.problem),
+          halves_(network.halves),
+          meeting_(network.meeting),
+          height_(problem_.rows.size()),
+          threshold_(threshold),
+          meter_(meter) {
         for (int k = 0; k < threads; ++k) workers_.push_back(std::make_unique<Worker<Mass>>(problem_, meter));
         list_middles();
         build(halves_.left, halves_.left.columns.size() - 1, left_);
@@ -141,7 +65,8 @@ public:
 
     double log_tail() {
         std::vector<Mass> parts(groups_.size());
-        for_each(groups_.size(), [&](std::size_t group, Worker<Mass>& worker) { parts[group] = meet(groups_[group], worker); });
+        for_each(groups_.size(),
+                 [&](std::size_t group, Worker<Mass>& worker) { parts[group] = meet(groups_[group], worker); });
         return std::min(to_log(std::accumulate(parts.rbegin(), parts.rend(), beyond_)), 0.0);
     }
 
@@ -149,7 +74,9 @@ public:
     double rehearse() {
         const std::size_t count = groups_.size(), sample = std::min(count, std::clamp<std::size_t>(count / 16, 6, 64));
         const double before = meter_.used().work;
-        for_each(sample, [&](std::size_t k, Worker<Mass>& worker) { meet(groups_[(2 * k + 1) * count / (2 * sample)], worker); });
+        for_each(sample, [&](std::size_t k, Worker<Mass>& worker) {
+            meet(groups_[(2 * k + 1) * count / (2 * sample)], worker);
+        });
         return sample ? (meter_.used().work - before) * (double(count) / double(sample) - 1) : 0;
     }
 
@@ -169,7 +96,8 @@ private:
 
     template <class Task>
     void for_each(std::size_t count, Task task) {
-        meter_.control().for_each(count, int(workers_.size()), [&](std::size_t index, int worker) { task(index, *workers_[worker]); });
+        meter_.control().for_each(count, int(workers_.size()),
+                                  [&](std::size_t index, int worker) { task(index, *workers_[worker]); });
         for (auto& worker : workers_) worker->tally.settle();
     }
 
@@ -177,35 +105,46 @@ private:
         Worker<Mass>& worker = *workers_[0];
         const Block &left = halves_.left.whole(), &right = halves_.right.whole();
         const double bytes = 2 * double(sizeof(Middle) + 8 * height_) + sizeof(Group);
-        beyond_ = worker.splitter.split(left, right, halves_.table, problem_.rows.data(), threshold_, 1, [&](const Sums& sums, Mass mass) {
-            meter_.store(bytes), worker.tally.step(150);
-            const std::size_t place = totals_.size();
-            totals_.resize(place + height_);
-            worker.splitter.read_counts(&totals_[place]);
-            middles_.push_back({key_of(problem_, &totals_[place]), place, sums.bound - sums.value, mass});
-        });
-        std::sort(middles_.begin(), middles_.end(), [](const Middle& a, const Middle& b) { return a.key != b.key ? a.key < b.key : a.place < b.place; });
+        beyond_ = worker.splitter.split(
+            left, right, halves_.table, problem_.rows.data(), threshold_, 1, [&](const Sums& sums, Mass mass) {
+                meter_.store(bytes), worker.tally.step(150);
+                const std::size_t place = totals_.size();
+                totals_.resize(place + height_);
+                worker.splitter.read_counts(&totals_[place]);
+                middles_.push_back({key_of(problem_, &totals_[place]), place, sums.bound - sums.value, mass});
+            });
+        std::sort(middles_.begin(), middles_.end(),
+                  [](const Middle& a, const Middle& b) { return a.key != b.key ? a.key < b.key : a.place < b.place; });
         for (std::size_t k = 0; k < middles_.size(); ++k) {
-            if (k == 0 || middles_[k].key != middles_[k - 1].key) groups_.push_back({k, k, left.bound(problem_, &totals_[middles_[k].place]), kInfinity});
-            groups_.back().end = k + 1, groups_.back().right_bound = std::min(groups_.back().right_bound, middles_[k].right_bound);
+            if (k == 0 || middles_[k].key != middles_[k - 1].key)
+                groups_.push_back({k, k, left.bound(problem_, &totals_[middles_[k].place]), kInfinity});
+            groups_.back().end = k + 1,
+            groups_.back().right_bound = std::min(groups_.back().right_bound, middles_[k].right_bound);
         }
         meter_.control().check();
         // The dearest first, so that the threads finish together.
-        std::stable_sort(groups_.begin(), groups_.end(), [](const Group& a, const Group& b) { return a.left_bound + a.right_bound < b.left_bound + b.right_bound; });
+        std::stable_sort(groups_.begin(), groups_.end(), [](const Group& a, const Group& b) {
+            return a.left_bound + a.right_bound < b.left_bound + b.right_bound;
+        });
         worker.tally.settle();
     }
 
     void build(const Half& half, std::size_t columns, Level<Mass>& level) {
         while (level.columns < columns) {
-            const Nodes nodes(problem_, half.first[level.columns], half.others[level.columns], threshold_, workers_[0]->tally);
+            const Nodes nodes(problem_, half.first[level.columns], half.others[level.columns], threshold_,
+                              workers_[0]->tally);
             Level<Mass> next;
             next.columns = level.columns + 1;
-            const auto bytes = [](const Distribution<Mass>& steps) { return double(steps.size() * sizeof(Step<Mass>) + 120); };
+            const auto bytes = [](const Distribution<Mass>& steps) {
+                return double(steps.size() * sizeof(Step<Mass>) + 120);
+            };
             next.distributions.resize(nodes.limits.size());
             for_each(nodes.limits.size(), [&](std::size_t node, Worker<Mass>& worker) {
-                const Mass beyond = worker.pour(half, level, next.columns, &nodes.totals[node * height_], nodes.limits[node], 1, worker.collector);
+                const Mass beyond = worker.pour(half, level, next.columns, &nodes.totals[node * height_],
+                                                nodes.limits[node], 1, worker.collector);
                 worker.collector.finish(beyond, next.distributions[node]);
-                meter_.store(bytes(next.distributions[node])), worker.tally.step(100 + 6 * Count(next.distributions[node].size()));
+                meter_.store(bytes(next.distributions[node])),
+                    worker.tally.step(100 + 6 * Count(next.distributions[node].size()));
             });
             for (const auto& steps : next.distributions) next.bytes += bytes(steps);
             next.index(problem_, nodes.totals);
@@ -220,14 +159,17 @@ private:
         const auto pour_left = [&](double limit, auto& sink) {
             std::copy_n(&totals_[middles_[group.begin].place], height_, totals.begin());
             for (std::size_t i = 1; i < height_; ++i)
-                for (std::size_t k = i; k > 0 && problem_.kinds[k - 1] == problem_.kinds[k] && totals[k - 1] > totals[k]; --k) std::swap(totals[k - 1], totals[k]);
+                for (std::size_t k = i;
+                     k > 0 && problem_.kinds[k - 1] == problem_.kinds[k] && totals[k - 1] > totals[k]; --k)
+                    std::swap(totals[k - 1], totals[k]);
             return worker.pour(halves_.left, left_, halves_.left.columns.size(), totals.data(), limit, 1, sink);
         };
         const auto pour_right = [&](double limit, auto& sink) {
             Mass beyond = 0;
             for (std::size_t k = group.begin; k < group.end; ++k) {
                 for (std::size_t i = 0; i < height_; ++i) totals[i] = problem_.rows[i] - totals_[middles_[k].place + i];
-                beyond += worker.pour(halves_.right, right_, halves_.right.columns.size(), totals.data(), limit, middles_[k].mass, sink);
+                beyond += worker.pour(halves_.right, right_, halves_.right.columns.size(), totals.data(), limit,
+                                      middles_[k].mass, sink);
                 worker.tally.step(40);
             }
             return beyond;
@@ -235,7 +177,8 @@ private:
         Index<Mass>& index = worker.index;
         const bool right_first = meeting_ == Meeting::stream_left;
         worker.collector.finish(right_first ? pour_right(threshold_ - group.left_bound, worker.collector)
-                                            : pour_left(threshold_ - group.right_bound, worker.collector), index.steps);
+                                            : pour_left(threshold_ - group.right_bound, worker.collector),
+                                index.steps);
         const double limit = index.start(threshold_);
         worker.tally.step(100 + 6 * Count(index.steps.size()));
         const Mass beyond = right_first ? pour_left(limit, index) : pour_right(limit, index);
@@ -263,7 +206,9 @@ double Network::log_tail(double threshold, bool wide, int threads, Meter& meter)
     return Search<double>(*this, threshold, threads, meter).log_tail();
 }
 
-double Network::rehearse(double threshold, Meter& meter) const { return Search<double>(*this, threshold, 1, meter).rehearse(); }
+double Network::rehearse(double threshold, int threads, Meter& meter) const {
+    return Search<double>(*this, threshold, threads, meter).rehearse();
+}
 
 double Network::floor(Tally& tally) const {
     Choices choices(problem, tally);

@@ -24,7 +24,7 @@ struct Network {
     double log_tail(double threshold, bool wide, int threads, Meter& meter) const;
 
     // Stores what `log_tail` would, but meets at only a sample of the totals. Returns the work that it skipped.
-    double rehearse(double threshold, Meter& meter) const;
+    double rehearse(double threshold, int threads, Meter& meter) const;
 
     // No table has a smaller statistic.
     double floor(Tally& tally) const;

@@ -1,6 +1,6 @@
-// No formula tells how many values will merge, so plans are rehearsed: run with the threshold lowered, which shrinks the
-// work as a power of the room between the least statistic and the threshold. The rehearsals grow, the dearer plans drop
-// out, and the last two rehearsals of the best give the power with which to extrapolate.
+// No formula tells how many values will merge, so plans are rehearsed: run with the threshold lowered, which shrinks
+// the work as a power of the room between the least statistic and the threshold. The rehearsals grow, the dearer plans
+// drop out, and the last two rehearsals of the best give the power with which to extrapolate.
 #include "planner.hpp"
 
 #include <numeric>
@@ -61,7 +61,8 @@ struct Plan {
 
     Cost estimate() const {
         const auto grown = [&](double amount, double by) { return amount * std::pow(share, -by); };
-        return {start + grown(cost.work - start, power.work), grown(cost.stored, power.stored), grown(cost.scratch, power.scratch)};
+        return {start + grown(cost.work - start, power.work), grown(cost.stored, power.stored),
+                grown(cost.scratch, power.scratch)};
     }
 };
 
@@ -78,7 +79,8 @@ void add_plans(const Layout& layout, std::vector<Plan>& plans) {
             const bool same_as_another = meeting == Meeting::store_right && split + 1 == width;
             if (split > 0 && split < width && !same_as_another) plans.push_back({&layout, large_left, split, meeting});
         };
-        if (2 * even > width && layout.problem.rows.size() > 2) add(even, Meeting::stream_left), add(even, Meeting::stream_right);
+        if (2 * even > width && layout.problem.rows.size() > 2)
+            add(even, Meeting::stream_left), add(even, Meeting::stream_right);
         else add(even, Meeting::stream_right), add(even, Meeting::stream_left);
         add(even, Meeting::store_right), add(even + 1, Meeting::stream_left), add(even - 1, Meeting::stream_right);
         if (layout.problem.rows.size() == 2) add(even + 1, Meeting::stream_right);
@@ -101,10 +103,18 @@ double log_tail(const Plan& plan, bool strict, int threads, Meter& meter) {
     });
 }
 
+// As many threads as the memory allows, if each needs this much.
+int threads_for(double scratch, const Cost& limit, const Control& control) {
+    return int(std::clamp(limit.scratch / (scratch + 1), 1.0, double(control.threads())));
+}
+
 class Planner {
 public:
     Planner(const Problem& problem, bool strict, const Cost& limit, Control& control)
-        : strict_(strict), limit_(limit), control_(control), turned_(problem.transposed()),
+        : strict_(strict),
+          limit_(limit),
+          control_(control),
+          turned_(problem.transposed()),
           budget_(std::max(limit.work / 100, std::min(limit.work / 6, 8e8))) {
         for (const Problem* each : {&problem, static_cast<const Problem*>(turned_.get())}) {
             if (!each) continue;
@@ -130,8 +140,10 @@ public:
             // Until a rehearsal is far dearer than the first, it shows the overheads of a plan and not its growth.
             const Plan& best = plans_[0];
             telling = share == 1 || best.cost.work > (share > 0.3 ? 2 : 20) * least_cost;
-            if (share == 1 || (telling && best.done > std::min(budget_ / 80, std::max(1e6, best.estimate().work / 1000)))) {
-                const bool hopeless = best.done > 1e7 && best.estimate().work > 100 * limit_.work && best.cost.work > limit_.work / 300;
+            if (share == 1 ||
+                (telling && best.done > std::min(budget_ / 80, std::max(1e6, best.estimate().work / 1000)))) {
+                const bool hopeless =
+                    best.done > 1e7 && best.estimate().work > 100 * limit_.work && best.cost.work > limit_.work / 300;
                 if (hopeless) break;
                 compare_rivals(share);
                 const double work = plans_[0].estimate().work;
@@ -140,10 +152,12 @@ public:
             const double done = plans_[0].done;
             target = std::min(std::max(4 * done, 5e5), (budget_ - spent) / 1.2);
             if (target < 1.5 * done) break;
-            share = std::min(1.0, share * std::clamp(std::pow(target / done, 1 / std::max(plans_[0].power.work, 1.0)), 1.05, 3.0));
+            share = std::min(
+                1.0, share * std::clamp(std::pow(target / done, 1 / std::max(plans_[0].power.work, 1.0)), 1.05, 3.0));
             if (share > 0.93) share = 1;
         }
-        const auto rehearsed = std::max_element(plans_.begin(), plans_.end(), [](const Plan& a, const Plan& b) { return a.share < b.share; });
+        const auto rehearsed = std::max_element(plans_.begin(), plans_.end(),
+                                                [](const Plan& a, const Plan& b) { return a.share < b.share; });
         return telling && rehearsed->share ? &*rehearsed : nullptr;
     }
 
@@ -153,15 +167,19 @@ public:
 
 private:
     bool rehearse(Plan& plan, double share, double most) {
-        Meter meter(control_, {std::min(most, 2 * budget_ - spent), limit_.stored, limit_.scratch});
+        most = std::min(most, 2 * budget_ - spent);
+        Meter meter(control_, {most, limit_.stored, limit_.scratch});
+        const int threads =
+            plans_[0].done < kSmallWork / 2 ? 1 : threads_for(8 * plans_[0].cost.scratch, limit_, control_);
         try {
             double start = 0;
             started_ = false;
             const double skipped = plan.with_network(meter, [&](const Network& network) {
                 Tally tally(meter);
-                const double threshold = network.problem.threshold(strict_), room = std::max(threshold - network.floor(tally), 0.0);
+                const double threshold = network.problem.threshold(strict_),
+                             room = std::max(threshold - network.floor(tally), 0.0);
                 start = meter.used().work, started_ = true;
-                return network.rehearse(threshold - (1 - share) * room, meter);
+                return network.rehearse(threshold - (1 - share) * room, threads, meter);
             });
             const Cost done = meter.used(), cost{done.work + skipped, done.stored, done.scratch};
             // Nothing grows faster than the volume of the tables under the threshold.
@@ -170,14 +188,14 @@ private:
                 return std::clamp(std::log((now + 1) / (before + 1)) / std::log(share / plan.share), 0.0, steepest);
             };
             if (plan.share && plan.share < share)
-                plan.power = {power(cost.work - start, plan.cost.work - start), power(cost.stored, plan.cost.stored), power(cost.scratch, plan.cost.scratch)};
-            else
-                plan.power = &plan == &plans_[0] ? Cost{steepest, steepest, steepest} : plans_[0].power;
+                plan.power = {power(cost.work - start, plan.cost.work - start), power(cost.stored, plan.cost.stored),
+                              power(cost.scratch, plan.cost.scratch)};
+            else plan.power = &plan == &plans_[0] ? Cost{steepest, steepest, steepest} : plans_[0].power;
             plan.share = share, plan.done = done.work, plan.start = start, plan.cost = cost;
             spent += done.work;
             return true;
         } catch (const OverLimit&) {
-            spent += std::max(meter.used().work, most / 10);
+            spent += most;  // What the meter reached depends on the threads.
             return false;
         }
     }
@@ -193,7 +211,8 @@ private:
             const Cost whole = plan.estimate();
             const double crowding = std::max({1.0, whole.stored / limit_.stored, whole.scratch / limit_.scratch});
             // The powers are rough, so the work as rehearsed counts as much as the extrapolation.
-            return std::sqrt(plan.cost.work * whole.work) * (crowding > 1 ? 1 + std::log(crowding) + (share > 0.5) * 4 : 1);
+            return std::sqrt(plan.cost.work * whole.work) *
+                   (crowding > 1 ? 1 + std::log(crowding) + (share > 0.5) * 4 : 1);
         };
         std::stable_sort(kept.begin(), kept.end(), [&](const Plan& a, const Plan& b) { return score(a) < score(b); });
         std::size_t count = (kept.size() + 2) / 3;
@@ -237,9 +256,8 @@ Outcome solve(const Problem& problem, bool strict, const Cost& limit, Control& c
         const Cost estimate = plan->estimate(), allowed = planner.limit();
         Outcome outcome{{}, {estimate.work * slowdown, estimate.stored, estimate.scratch}, planner.spent};
         if (!estimate.within(allowed)) return outcome;
-        const double threads = std::clamp(allowed.scratch / (estimate.scratch + 1), 1.0, double(control.threads()));
         Meter meter(control, {kOverrun * allowed.work, allowed.stored, allowed.scratch}, estimate.work);
-        outcome.log_tail = log_tail(*plan, strict, int(threads), meter);
+        outcome.log_tail = log_tail(*plan, strict, threads_for(estimate.scratch, allowed, control), meter);
         outcome.work += meter.used().work * slowdown;
         return outcome;
     } catch (const OverLimit&) {

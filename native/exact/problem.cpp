@@ -11,10 +11,12 @@ constexpr double kTooRare = 45;
 // The counts of a cell that are not too rare to matter.
 Range plausible(const Hypergeometric& law, double observed_surprise) {
     if (law.total <= 64) return {law.low, law.high};
-    return points_under({law.low, law.high}, law.mode(), observed_surprise + kTooRare, [&](Count x) { return -law.log_mass(x); });
+    return points_under({law.low, law.high}, law.mode(), observed_surprise + kTooRare,
+                        [&](Count x) { return -law.log_mass(x); });
 }
 
-// Where each cell's term leaves room for the least terms of all the others. `centre` is within 1 of a term's least point.
+// Where each cell's term leaves room for the least terms of all the others. `centre` is within 1 of a term's least
+// point.
 template <class Term, class Centre>
 void narrow(std::vector<Range>& windows, const Counts& observed, double tolerance, Term term, Centre centre) {
     Counts lowest(observed.size());
@@ -25,13 +27,15 @@ void narrow(std::vector<Range>& windows, const Counts& observed, double toleranc
         slack += term(k, observed[k]) - term(k, lowest[k]);
     }
     for (std::size_t k = 0; k < observed.size(); ++k)
-        windows[k] = points_under(windows[k], lowest[k], term(k, lowest[k]) + slack * (1 + 1e-9), [&](Count x) { return term(k, x); });
+        windows[k] = points_under(windows[k], lowest[k], term(k, lowest[k]) + slack * (1 + 1e-9),
+                                  [&](Count x) { return term(k, x); });
 }
 
 class Independence : public Problem {
 public:
     // Row i and column j are at cells[down[i] + across[j]].
-    Independence(const Count* cells, const std::vector<std::size_t>& down, const std::vector<std::size_t>& across, Ordering ordering)
+    Independence(const Count* cells, const std::vector<std::size_t>& down, const std::vector<std::size_t>& across,
+                 Ordering ordering)
         : ordering_(ordering) {
         for (std::size_t i : down)
             for (std::size_t j : across) cells_.push_back(cells[i + j]);
@@ -40,7 +44,8 @@ public:
         sort_into_kinds();
         // The slope of log x! is near log(x + 1/2), so this share balances the rows best.
         const double extra = ordering == Ordering::probability ? double(rows.size()) / 2 : 0;
-        for (Count column : columns) shares_.push_back((double(column) + extra) / (double(total_) + extra * double(columns.size())));
+        for (Count column : columns)
+            shares_.push_back((double(column) + extra) / (double(total_) + extra * double(columns.size())));
         long double sum = 0;
         for (std::size_t k = 0; k < cells_.size(); ++k) sum += term(k / columns.size(), k % columns.size(), cells_[k]);
         observed = double(sum), tolerance = tie_tolerance(observed);
@@ -52,7 +57,8 @@ public:
     }
 
     std::vector<Range> windows() const override {
-        const double surprise = Margins(cells_.data(), rows.size(), columns.size()).statistic(Ordering::probability, cells_.data());
+        const double surprise =
+            Margins(cells_.data(), rows.size(), columns.size()).statistic(Ordering::probability, cells_.data());
         std::vector<Range> found;
         std::vector<double> expected;
         for (Count row : rows)
@@ -77,7 +83,9 @@ private:
     // That pays where their partial totals overlap. X2 allows it only for equal totals.
     void sort_into_kinds() {
         for (std::size_t first = 0, end = 1; first < rows.size(); first = end++) {
-            const auto reach = [&](Count total) { return ordering_ == Ordering::pearson ? 0 : 8 * std::sqrt(double(total)); };
+            const auto reach = [&](Count total) {
+                return ordering_ == Ordering::pearson ? 0 : 8 * std::sqrt(double(total));
+            };
             while (end < rows.size() && double(rows[end] - rows[end - 1]) <= reach(rows[end])) ++end;
             const Count sum = std::accumulate(rows.begin() + first, rows.begin() + end, Count(0));
             kinds.resize(end, kinds.empty() ? 0 : kinds.back() + 1);
@@ -98,7 +106,8 @@ public:
 
     std::vector<Range> windows() const final {
         std::vector<Range> found = first_row_windows();
-        for (std::size_t j = 0; j < columns.size(); ++j) found.push_back({columns[j] - found[j].high, columns[j] - found[j].low});
+        for (std::size_t j = 0; j < columns.size(); ++j)
+            found.push_back({columns[j] - found[j].high, columns[j] - found[j].low});
         return found;
     }
 
@@ -122,7 +131,8 @@ public:
         : shares_(shares), ordering_(ordering), total_(sum_of(counts)) {
         family = Family::multinomial;
         observe(counts, Counts(counts.size(), total_));
-        for (std::size_t j = 0; j < counts.size(); ++j) deviance += cell_term(Ordering::likelihood_ratio, counts[j], mean(j));
+        for (std::size_t j = 0; j < counts.size(); ++j)
+            deviance += cell_term(Ordering::likelihood_ratio, counts[j], mean(j));
     }
 
     Weights weights(std::size_t column, Tally&) const override { return {total_, shares_[column], {}}; }
@@ -136,8 +146,11 @@ private:
         for (std::size_t j = 0; j < counts_.size(); ++j) surprise += poisson_surprise(counts_[j], mean(j));
         std::vector<Range> found;
         for (std::size_t j = 0; j < counts_.size(); ++j)
-            found.push_back(points_under({0, total_}, counts_[j], surprise, [&](Count x) { return poisson_surprise(x, mean(j)); }));
-        narrow(found, counts_, tolerance, [&](std::size_t j, Count x) { return term(j, x); }, [&](std::size_t j) { return mean(j); });
+            found.push_back(
+                points_under({0, total_}, counts_[j], surprise, [&](Count x) { return poisson_surprise(x, mean(j)); }));
+        narrow(
+            found, counts_, tolerance, [&](std::size_t j, Count x) { return term(j, x); },
+            [&](std::size_t j) { return mean(j); });
         return found;
     }
 
@@ -148,7 +161,8 @@ private:
 
 class Trend : public OneRow {
 public:
-    Trend(const Counts& events, const Counts& sizes, const std::vector<double>& scores, double excess) : scores_(scores) {
+    Trend(const Counts& events, const Counts& sizes, const std::vector<double>& scores, double excess)
+        : scores_(scores) {
         observe(events, sizes);
         double size = std::abs(excess);
         for (std::size_t j = 0; j < sizes.size(); ++j) size += std::abs(scores[j]) * std::sqrt(double(sizes[j]));
@@ -165,7 +179,8 @@ private:
 
     std::vector<Range> first_row_windows() const override {
         std::vector<Range> found;
-        for (Count size : columns) found.push_back(plausible(Hypergeometric(rows[0], size, rows[0] + rows[1]), surprise_));
+        for (Count size : columns)
+            found.push_back(plausible(Hypergeometric(rows[0], size, rows[0] + rows[1]), surprise_));
         return found;
     }
 
@@ -181,7 +196,8 @@ public:
         Counts counts, most;
         for (const Count* cell = cells; cell < cells + 4 * strata; cell += 4) {
             const Hypergeometric law(cell[0] + cell[1], cell[0] + cell[2], cell[0] + cell[1] + cell[2] + cell[3]);
-            const Count mode = first_where({law.low, law.high - 1}, [&](Count k) { return std::log(law.up(k)) + tilt_ <= 0; });
+            const Count mode =
+                first_where({law.low, law.high - 1}, [&](Count k) { return std::log(law.up(k)) + tilt_ <= 0; });
             laws_.push_back(law), modes_.push_back(mode - law.low);
             counts.push_back(cell[0] - law.low), most.push_back(law.high - law.low);
         }
@@ -241,14 +257,18 @@ Weights Problem::join(const Weights& first, const Weights& second, Tally& tally)
         const Conditioned law(first.surprise, second.surprise, total, 0);
         const Count mode = law.mode();
         // Each ratio of this law costs an exponential.
-        struct { Tally& tally; void step(int steps) { tally.step(4 * steps); } } dearer{tally};
+        struct {
+            Tally& tally;
+            void step(int steps) { tally.step(4 * steps); }
+        } dearer{tally};
         return law.surprise(mode) - std::log1p(mass_beyond(law, mode, -1, dearer) + mass_beyond(law, mode, 1, dearer));
     });
     return both;
 }
 
 std::unique_ptr<Problem> table_problem(const Count* cells, std::size_t height, std::size_t width, Ordering ordering) {
-    // The rows are the shorter side, and the order of the levels is forgotten: transposing or permuting changes nothing.
+    // The rows are the shorter side, and the order of the levels is forgotten: transposing or permuting changes
+    // nothing.
     const Margins margins(cells, height, width);
     auto down = offsets_by_total(margins.rows, width), across = offsets_by_total(margins.columns, 1);
     bool turn = down.size() > across.size();
@@ -262,11 +282,13 @@ std::unique_ptr<Problem> table_problem(const Count* cells, std::size_t height, s
     return std::make_unique<Independence>(cells, down, across, ordering);
 }
 
-std::unique_ptr<Problem> multinomial_problem(const Counts& counts, const std::vector<double>& shares, Ordering ordering) {
+std::unique_ptr<Problem> multinomial_problem(const Counts& counts, const std::vector<double>& shares,
+                                             Ordering ordering) {
     return std::make_unique<Multinomial>(counts, shares, ordering);
 }
 
-std::unique_ptr<Problem> trend_problem(const Counts& events, const Counts& sizes, const std::vector<double>& scores, double excess) {
+std::unique_ptr<Problem> trend_problem(const Counts& events, const Counts& sizes, const std::vector<double>& scores,
+                                       double excess) {
     return std::make_unique<Trend>(events, sizes, scores, excess);
 }
 

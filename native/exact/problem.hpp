@@ -1,5 +1,6 @@
 // What the engine and the simulations solve: the chance that a sum of convex terms, one for each cell of a table with
-// fixed margins, reaches a threshold. A test of one set of counts uses the first of two rows; the second takes up the slack.
+// fixed margins, reaches a threshold. A test of one set of counts uses the first of two rows; the second takes up the
+// slack.
 #pragma once
 
 #include <memory>
@@ -28,7 +29,8 @@ public:
 
     virtual double term(std::size_t row, std::size_t column, Count x) const = 0;
 
-    // For each cell, row by row, the counts outside which a table is sure to reach the threshold, or too rare to matter.
+    // For each cell, row by row, the counts outside which a table is sure to reach the threshold, or too rare to
+    // matter.
     virtual std::vector<Range> windows() const = 0;
 
     virtual Weights weights(std::size_t column, Tally&) const { return {columns[column], 0, {}}; }
@@ -53,7 +55,8 @@ public:
 
     Family family = Family::hypergeometric;
     Counts rows, columns;
-    // Rows of one kind have the same terms, so they can be exchanged. They are neighbours, in increasing order of total.
+    // Rows of one kind have the same terms, so they can be exchanged. They are neighbours, in increasing order of
+    // total.
     std::vector<std::size_t> kinds;
     double observed = 0, tolerance = 0;
     double deviance = 0;  // the observed G2, or a stand-in: a rough guide to how small the tail is
@@ -63,10 +66,12 @@ public:
 std::unique_ptr<Problem> table_problem(const Count* cells, std::size_t height, std::size_t width, Ordering ordering);
 
 // Two or more counts, not all 0, against positive shares that sum to 1.
-std::unique_ptr<Problem> multinomial_problem(const Counts& counts, const std::vector<double>& shares, Ordering ordering);
+std::unique_ptr<Problem> multinomial_problem(const Counts& counts, const std::vector<double>& shares,
+                                             Ordering ordering);
 
 // That the events' total score exceeds the observed one by `excess` or more, in two or more groups that are not empty.
-std::unique_ptr<Problem> trend_problem(const Counts& events, const Counts& sizes, const std::vector<double>& scores, double excess);
+std::unique_ptr<Problem> trend_problem(const Counts& events, const Counts& sizes, const std::vector<double>& scores,
+                                       double excess);
 
 // Zelen's test of two or more 2 x 2 tables with no empty margin. Any log odds ratio gives the same answer, and one near
 // the common estimate gives it soonest.

@@ -30,7 +30,8 @@ private:
 // A wide law, by the ratio of uniforms (Stadlober 1990).
 template <class Law>
 Count draw_by_rejection(const Law& law, Random& random, Tally& tally) {
-    const double centre = law.mean() + 0.5, width = 1.7155277699214135 * std::sqrt(law.variance() + 0.5) + 0.8989161620588988;
+    const double centre = law.mean() + 0.5,
+                 width = 1.7155277699214135 * std::sqrt(law.variance() + 0.5) + 0.8989161620588988;
     const double peak = law.log_mass(law.mode());
     for (;;) {
         tally.step(250);

@@ -9,7 +9,8 @@ namespace {
 struct Columns {
     std::vector<Weights> own, onward;
 
-    Columns(const Problem& problem, const Cost& limit, Control& control) : own(problem.columns.size()), onward(own.size()) {
+    Columns(const Problem& problem, const Cost& limit, Control& control)
+        : own(problem.columns.size()), onward(own.size()) {
         Meter meter(control, limit);
         Tally tally(meter);
         for (std::size_t j = own.size(); j-- > 0;) {
@@ -33,11 +34,16 @@ double log_tail_from(const Law& law, Count k, int direction, Tally& tally) {
 class alignas(128) Sampler {
 public:
     Sampler(const Problem& problem, const Columns& columns, Meter& meter)
-        : tally(meter), problem_(problem), columns_(columns), height_(problem.rows.size()), width_(problem.columns.size()) {
+        : tally(meter),
+          problem_(problem),
+          columns_(columns),
+          height_(problem.rows.size()),
+          width_(problem.columns.size()) {
         std::size_t size = 64;
         while (size < std::min<std::size_t>(64 * (problem.kinds.back() + 1) * width_, 1 << 16)) size *= 2;
         remembered_.assign(size, {-1, 0, 0});
-        sparse_ = problem.family == Problem::Family::hypergeometric && double(columns.onward[0].total) < 3 * double(height_ * width_);
+        sparse_ = problem.family == Problem::Family::hypergeometric &&
+                  double(columns.onward[0].total) < 3 * double(height_ * width_);
         if (!sparse_) return;
         for (std::size_t i = 0; i < height_; ++i)
             for (std::size_t j = 0; j < width_; ++j) empty_table_ += term(i, j, 0);
@@ -46,7 +52,8 @@ public:
     // Call this before each stream of draws, so that none depends on an earlier one.
     void restart() {
         subjects_.clear();
-        for (std::size_t i = 0; sparse_ && i < height_; ++i) subjects_.insert(subjects_.end(), std::size_t(problem_.rows[i]), std::uint32_t(i));
+        for (std::size_t i = 0; sparse_ && i < height_; ++i)
+            subjects_.insert(subjects_.end(), std::size_t(problem_.rows[i]), std::uint32_t(i));
     }
 
     double plain(Random& random) {
@@ -55,7 +62,8 @@ public:
             const Count row = left_[i];
             if (problem_.family == Problem::Family::hypergeometric && pool <= Hypergeometric::kSmall)
                 return draw_small(Hypergeometric(row, wanted, pool), random, tally);
-            return problem_.with_law(columns_.cut(j), row, wanted, pool, [&](const auto& law) { return draw(law, random, tally); });
+            return problem_.with_law(columns_.cut(j), row, wanted, pool,
+                                     [&](const auto& law) { return draw(law, random, tally); });
         };
         const double sum = all_but_corner(choose);
         return sum + corner(choose(height_ - 2, width_ - 2, wanted_, pool_));
@@ -66,7 +74,8 @@ public:
         const double sum = all_but_corner([&](std::size_t i, std::size_t j, Count wanted, Count pool) {
             return problem_.with_law(columns_.cut(j), left_[i], wanted, pool, [&](const auto& law) {
                 if (law.low == law.high) return law.low;
-                const Count below = Count(height_ - i - 1) - std::count(left_.begin() + std::ptrdiff_t(i + 1), left_.end(), 0);
+                const Count below =
+                    Count(height_ - i - 1) - std::count(left_.begin() + std::ptrdiff_t(i + 1), left_.end(), 0);
                 const Count later = Count(width_ - j - 1);
                 const double typical = std::clamp(double(law.mode()), double(law.low) + 0.3, double(law.high) - 0.3);
                 Fillings fillings;
@@ -82,12 +91,14 @@ public:
             // The tails of so wide a law take too long to sum.
             const bool drawn = law.variance() > 1e8;
             const Range support{law.low, law.high};
-            const Count lowest = drawn ? proposal_.draw(law, power, {}, random, log_tail, tally) : lowest_point(support, statistic);
+            const Count lowest =
+                drawn ? proposal_.draw(law, power, {}, random, log_tail, tally) : lowest_point(support, statistic);
             const double least = statistic(lowest);
             if (least >= threshold) return least;
             if (drawn) return log_tail = -kInfinity, least;
             const Range inside = points_under(support, lowest, threshold, statistic);
-            log_tail += log_add(log_tail_from(law, inside.low - 1, -1, tally), log_tail_from(law, inside.high + 1, 1, tally));
+            log_tail +=
+                log_add(log_tail_from(law, inside.low - 1, -1, tally), log_tail_from(law, inside.high + 1, 1, tally));
             return least;
         });
     }
@@ -131,7 +142,8 @@ private:
     // The terms of those four cells, where the first holds x.
     double corner(Count x) {
         const std::size_t i = height_ - 2, j = width_ - 2;
-        return term(i, j, x) + term(i, j + 1, left_[i] - x) + term(i + 1, j, wanted_ - x) + term(i + 1, j + 1, left_[i + 1] - wanted_ + x);
+        return term(i, j, x) + term(i, j + 1, left_[i] - x) + term(i + 1, j, wanted_ - x) +
+               term(i + 1, j + 1, left_[i + 1] - wanted_ + x);
     }
 
     // With few subjects for its cells it is quicker to shuffle the subjects.
@@ -146,7 +158,8 @@ private:
             }
             tally.step(20 * Count(end - begin));
             for (; begin < end; ++begin)
-                if (const std::size_t i = subjects_[begin]; left_[i]) sum += term(i, j, left_[i]) - term(i, j, 0), left_[i] = 0;
+                if (const std::size_t i = subjects_[begin]; left_[i])
+                    sum += term(i, j, left_[i]) - term(i, j, 0), left_[i] = 0;
         }
         return sum;
     }
@@ -185,10 +198,12 @@ double draw_all(const Problem& problem, const Draws& draws, const Cost& limit, C
 }  // namespace
 
 double draw_tables(const Problem& problem, const Draws& draws, const Cost& limit, Control& control) {
-    return draw_all(problem, draws, limit, control, [](Sampler& sampler, Random& random, std::size_t) { return sampler.plain(random); });
+    return draw_all(problem, draws, limit, control,
+                    [](Sampler& sampler, Random& random, std::size_t) { return sampler.plain(random); });
 }
 
-double draw_weighted(const Problem& problem, bool strict, double power, const Draws& draws, double* log_tails, const Cost& limit, Control& control) {
+double draw_weighted(const Problem& problem, bool strict, double power, const Draws& draws, double* log_tails,
+                     const Cost& limit, Control& control) {
     return draw_all(problem, draws, limit, control, [&](Sampler& sampler, Random& random, std::size_t k) {
         return sampler.weighted(power, problem.threshold(strict), random, log_tails[k]);
     });

@@ -37,8 +37,8 @@ struct FactorialTables {
             const long double x = static_cast<long double>(k), log_x = std::log(x);
             const double y = static_cast<double>(k);
             sum += log_x;
-            remainder[k] = k < 16 ? static_cast<double>(sum - x * log_x + x)
-                                  : 0.5 * std::log(kTwoPi * y) + stirling_error(y);
+            remainder[k] =
+                k < 16 ? static_cast<double>(sum - x * log_x + x) : 0.5 * std::log(kTwoPi * y) + stirling_error(y);
             log_factorial[k] = static_cast<double>(x * log_x - x + remainder[k]);
             x_log_x[k] = static_cast<double>(x * log_x);
         }

@@ -9,12 +9,17 @@ template <class Mass>
 class Splitter {
 public:
     Splitter(const Problem& problem, Tally& tally)
-        : problem_(problem), tally_(tally), choices_(problem, tally), masses_(problem.rows.size()), chosen_(problem.rows.size()) {}
+        : problem_(problem),
+          tally_(tally),
+          choices_(problem, tally),
+          masses_(problem.rows.size()),
+          chosen_(problem.rows.size()) {}
 
     // Calls visit(sums, mass) for each division whose bound is under the limit; the masses are multiples of `weight`.
     // Returns the mass of all the others, as a sum of positive terms.
     template <class Visit>
-    Mass split(const Block& part, const Block& rest, const Weights& whole, const Count* totals, double limit, Mass weight, Visit visit) {
+    Mass split(const Block& part, const Block& rest, const Weights& whole, const Count* totals, double limit,
+               Mass weight, Visit visit) {
         choices_.prepare(part, rest, totals, true);
         for (std::size_t index = 0; index < choices_.size(); ++index)
             masses_[index].resize(std::max(masses_[index].size(), choices_[index].least.values.size()));
@@ -47,7 +52,8 @@ private:
         Mass beyond = weight * spread_over(range, team.total, wanted, pool, masses);
         const Team& next = choices_[index + 1];
         if (index + 2 < choices_.size() || team.size > 1 || next.size > 1) {
-            for (Count x = range.low; x <= range.high; ++x) beyond += give(index, x, wanted, pool, sums, weight * *masses++, visit);
+            for (Count x = range.low; x <= range.high; ++x)
+                beyond += give(index, x, wanted, pool, sums, weight * *masses++, visit);
             return beyond;
         }
         tally_.step(2 * range.size());
@@ -69,7 +75,8 @@ private:
         for (std::size_t option = team.starts[place]; option < team.starts[place + 1]; ++option) {
             chosen_[index] = option;
             tally_.step(10);
-            beyond += descend(index + 1, wanted, pool, sums + team.options[option], weight * team.shares[option], visit);
+            beyond +=
+                descend(index + 1, wanted, pool, sums + team.options[option], weight * team.shares[option], visit);
         }
         return beyond;
     }
@@ -77,7 +84,8 @@ private:
     Mass spread_over(Range range, Count row, Count wanted, Count pool, Mass* masses) {
         if (problem_.family == Problem::Family::hypergeometric && pool <= Hypergeometric::kSmall)
             return spread_small(row, wanted, pool, range, masses, tally_);
-        return problem_.with_law(*cut_, row, wanted, pool, [&](const auto& law) { return spread(law, range, masses, tally_); });
+        return problem_.with_law(*cut_, row, wanted, pool,
+                                 [&](const auto& law) { return spread(law, range, masses, tally_); });
     }
 
     const Problem& problem_;

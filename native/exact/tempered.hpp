@@ -16,7 +16,8 @@ public:
         const double mean = (double(total) + direction * typical_x) / double(free_cells);
         // Where flattened cells are still far from 0, their ways grow as the square root of those of free ones.
         const double strength = (1 - power) * (0.5 + 0.5 / (1 + power * mean));
-        parts_[size_++] = {total, direction, free_cells, strength, total + std::max<Count>(direction * most_x, 0) + free_cells < kTabulated};
+        parts_[size_++] = {total, direction, free_cells, strength,
+                           total + std::max<Count>(direction * most_x, 0) + free_cells < kTabulated};
     }
 
     double operator()(Count x) const {
@@ -24,8 +25,10 @@ public:
         for (std::size_t k = 0; k < size_; ++k) {
             const Part& part = parts_[k];
             const Count held = part.total + part.direction * x;
-            sum += part.strength * (part.tabulated ? kFactorials.log_factorial[held + part.free_cells] - kFactorials.log_factorial[held]
-                                                   : double(part.free_cells) * std::log(double(held) + double(part.free_cells + 1) / 2));
+            sum +=
+                part.strength *
+                (part.tabulated ? kFactorials.log_factorial[held + part.free_cells] - kFactorials.log_factorial[held]
+                                : double(part.free_cells) * std::log(double(held) + double(part.free_cells + 1) / 2));
         }
         return sum;
     }
@@ -48,11 +51,13 @@ class Tempered {
 public:
     // Adds to `log_weight` the log of the law's probability over the proposal's.
     template <class Law>
-    Count draw(const Law& law, double power, const Fillings& fillings, Random& random, double& log_weight, Tally& tally) {
+    Count draw(const Law& law, double power, const Fillings& fillings, Random& random, double& log_weight,
+               Tally& tally) {
         if (law.low == law.high) return law.low;
         const Count mode = law.mode();
         const auto log_height = [&](Count x) { return power * law.rough_log_mass(x) + fillings(x); };
-        const double peak = log_height(mode), spacing = std::max(1.0, std::min(std::sqrt(law.variance() / power), law.variance()));
+        const double peak = log_height(mode),
+                     spacing = std::max(1.0, std::min(std::sqrt(law.variance() / power), law.variance()));
         pieces_.assign(1, {mode - 1, 1, 1, 0, 1});
         double total = 1;
         for (const int direction : {-1, 1}) {
@@ -62,15 +67,18 @@ public:
                 // Far out, one piece covers all that is left, so that no count is impossible.
                 const double wanted = height < -20 ? kInfinity : std::max(spacing, 0.4 * double(from));
                 const Count length = Count(std::min(wanted, double(reach - from)));
-                const double next = std::min(log_height(mode + direction * (from + length)) - peak, 100.0), next_weight = std::exp(next);
+                const double next = std::min(log_height(mode + direction * (from + length)) - peak, 100.0),
+                             next_weight = std::exp(next);
                 const bool flat = std::abs(next - height) < 1e-6;
                 const double slope = (flat ? -1e-6 : next - height) / double(length);
-                total += length == 1 || flat ? next_weight * double(length) : (weight - next_weight) / std::expm1(-slope);
+                total +=
+                    length == 1 || flat ? next_weight * double(length) : (weight - next_weight) / std::expm1(-slope);
                 pieces_.push_back({mode + direction * from, direction, length, slope, total});
                 from += length, height = next, weight = next_weight;
             }
         }
-        tally.step(120 + (law.high < kTabulated && std::is_same_v<Law, Hypergeometric> ? 30 : 120) * Count(pieces_.size()));
+        tally.step(120 +
+                   (law.high < kTabulated && std::is_same_v<Law, Hypergeometric> ? 30 : 120) * Count(pieces_.size()));
         const double u = random.uniform() * total;
         std::size_t k = 0;
         while (k + 1 < pieces_.size() && pieces_[k].cumulative < u) ++k;

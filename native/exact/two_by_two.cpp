@@ -1,5 +1,7 @@
 #include "two_by_two.hpp"
 
+#include <optional>
+
 #include "hypergeometric.hpp"
 
 namespace crosstally {
@@ -46,8 +48,7 @@ Count first_extreme(Count inside, Count end, int direction, Count guess, IsExtre
     for (Count stride = 1; far - near > 1; stride *= 2) {
         if (is_extreme(inside + probe * direction))
             far = probe, probe = std::max(far - stride, near + (far - near) / 2);
-        else
-            near = probe, probe = std::min(near + stride, near + (far - near) / 2);
+        else near = probe, probe = std::min(near + stride, near + (far - near) / 2);
         stride = std::min<Count>(stride, Count(1) << 54);
     }
     return inside + far * direction;
@@ -88,7 +89,25 @@ template <class Statistic>
 double log_both_sides(const Hypergeometric& law, Count k, bool mid_p, Statistic statistic, Pacer& pacer) {
     const double observed = statistic(k), tolerance = tie_tolerance(observed);
     const double with_ties = log_outside(law, k, observed - tolerance, statistic, pacer);
-    return mid_p ? log_add(with_ties, log_outside(law, k, observed + tolerance, statistic, pacer)) - kLogTwo : with_ties;
+    return mid_p ? log_add(with_ties, log_outside(law, k, observed + tolerance, statistic, pacer)) - kLogTwo
+                 : with_ties;
+}
+
+// Fisher's p-value, if k is near the centre. One walk from k over the mode then passes every more probable table.
+std::optional<double> log_near_centre(const Hypergeometric& law, Count k, double log_mass, Pacer& pacer) {
+    const double gap = double(k) - law.mean();
+    if (gap * gap > 6.5 * law.variance()) return {};
+    const Count mode = law.mode();
+    const double tied = 1 + tie_tolerance(0);
+    Walk walk(law, k, k < mode ? 1 : -1);
+    double sum = 0;
+    for (Count steps = std::abs(mode - k); steps > 0 && walk.next() <= tied;) --steps;
+    while (walk.term > tied) {
+        for (int i = 0; i < 4096 && walk.term > tied; ++i) sum += walk.term, walk.next();
+        pacer.step(256);
+    }
+    const double inside = sum * std::exp(log_mass);
+    return inside < 0.995 ? std::optional(std::log1p(-inside)) : std::nullopt;
 }
 
 }  // namespace
@@ -99,15 +118,15 @@ TwoByTwoTest test_two_by_two(const Count* cells, Side side, Ordering ordering, b
     if (law.low == law.high) return {0, 0};
     pacer.step(64);
     const double log_mass = std::min(law.log_mass(a), 0.0);
+    if (side == Side::both && ordering == Ordering::probability && !mid_p)
+        if (const auto log_p = log_near_centre(law, a, log_mass, pacer)) return {*log_p, log_mass};
     double log_p;
-    if (side != Side::both)
-        log_p = log_one_side(law, a, side == Side::greater ? 1 : -1, log_mass, mid_p, pacer);
+    if (side != Side::both) log_p = log_one_side(law, a, side == Side::greater ? 1 : -1, log_mass, mid_p, pacer);
     else if (ordering == Ordering::probability)
         log_p = log_both_sides(law, a, mid_p, [&](Count k) { return law.surprise(k); }, pacer);
     else if (ordering == Ordering::pearson)
         log_p = log_both_sides(law, a, mid_p, [&](Count k) { return law.pearson(k); }, pacer);
-    else
-        log_p = log_both_sides(law, a, mid_p, [&](Count k) { return 2 * law.half_g2(k); }, pacer);
+    else log_p = log_both_sides(law, a, mid_p, [&](Count k) { return 2 * law.half_g2(k); }, pacer);
     return {std::min(log_p, 0.0), log_mass};
 }
 
