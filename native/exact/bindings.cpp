@@ -106,11 +106,7 @@ auto exact_tail(const Problem& problem, bool strict, const Setting& setting) {
 // The probability of the strata, given the sum of their first cells.
 double strata_log_probability(const Problem& problem, const Setting& setting) {
     return setting.run([&](Control& control) {
-        Meter meter(control, setting.limit);
-        Tally tally(meter);
-        Weights all = problem.weights(0, tally);
-        for (std::size_t j = 1; j < problem.columns.size(); ++j)
-            all = problem.join(all, problem.weights(j, tally), tally);
+        const Weights& all = problem.tabulated(setting.limit, control).onward[0];
         return std::min(all.surprise[problem.rows[0]] - problem.observed, 0.0);
     });
 }

@@ -21,6 +21,13 @@ struct Cut {
     const Weights &part, &rest, &whole;
 };
 
+// The weights of each column, and of it with all that follow.
+struct Columns {
+    std::vector<Weights> own, onward;
+
+    Cut cut(std::size_t column) const { return {own[column], onward[column + 1], onward[column]}; }
+};
+
 class Problem {
 public:
     enum class Family { hypergeometric, multinomial, conditioned };
@@ -35,6 +42,9 @@ public:
 
     virtual Weights weights(std::size_t column, Tally&) const { return {columns[column], 0, {}}; }
     Weights join(const Weights& first, const Weights& second, Tally& tally) const;
+
+    // Made on the first call, which must not be from two threads at once.
+    const Columns& tabulated(const Cost& limit, Control& control) const;
 
     // The same problem with rows and columns exchanged, where that may be cheaper.
     virtual std::unique_ptr<Problem> transposed() const { return nullptr; }
@@ -60,6 +70,9 @@ public:
     std::vector<std::size_t> kinds;
     double observed = 0, tolerance = 0;
     double deviance = 0;  // the observed G2, or a stand-in: a rough guide to how small the tail is
+
+private:
+    mutable Columns tabulated_;
 };
 
 // Independence in a table of at least two rows and two columns that are not empty.

@@ -5,23 +5,6 @@
 namespace crosstally {
 namespace {
 
-// The weights of each column, and of it with all that follow.
-struct Columns {
-    std::vector<Weights> own, onward;
-
-    Columns(const Problem& problem, const Cost& limit, Control& control)
-        : own(problem.columns.size()), onward(own.size()) {
-        Meter meter(control, limit);
-        Tally tally(meter);
-        for (std::size_t j = own.size(); j-- > 0;) {
-            own[j] = problem.weights(j, tally);
-            onward[j] = j + 1 < own.size() ? problem.join(own[j], onward[j + 1], tally) : own[j];
-        }
-    }
-
-    Cut cut(std::size_t column) const { return {own[column], onward[column + 1], onward[column]}; }
-};
-
 // The log of the mass from k outwards.
 template <class Law>
 double log_tail_from(const Law& law, Count k, int direction, Tally& tally) {
@@ -179,7 +162,7 @@ private:
 template <class DrawOne>
 double draw_all(const Problem& problem, const Draws& draws, const Cost& limit, Control& control, DrawOne draw_one) {
     constexpr std::size_t kBlock = 128;
-    const Columns columns(problem, limit, control);
+    const Columns& columns = problem.tabulated(limit, control);
     Meter meter(control, {kInfinity, kInfinity, kInfinity});
     std::vector<std::unique_ptr<Sampler>> samplers(std::size_t(control.threads()));
     control.for_each((draws.count + kBlock - 1) / kBlock, control.threads(), [&](std::size_t block, int worker) {

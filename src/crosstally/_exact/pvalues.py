@@ -83,7 +83,10 @@ class ExactPValues:
             "The p-value is small, so extreme tables were drawn more often and weighted (importance sampling); "
             f"its standard error is {'at most ' if draws.size > 1 else ''}{percent(error)} of it."
         )
-        bounded = "The p-value is too small to estimate by simulation: the figure given is an upper bound."
+        bounded = (
+            "No random table was as extreme as the data, and the p-value is too small to estimate. The figure is "
+            "the least that so many draws can show, or a proven upper bound if that is lower."
+        )
         return (
             *note_where(self.simulated, "simulated", simulated, "info"),
             *note_where(weighted, "importance-sampling", how, "info"),
