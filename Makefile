@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/*/*)
 
-.PHONY: demo test test-system bench sanitize clean
+.PHONY: demo test test-system bench calibrate sanitize clean
 
 demo: $(VENV)/.dev
 	$(BIN)/crosstally analyze example:titanic sex survived
@@ -31,6 +31,9 @@ sanitize:
 	  -C build-dir=build/sanitize/cmake -C cmake.build-type=RelWithDebInfo -C install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 build/sanitize/venv/bin/python -m pytest -q --capture=sys $(KERNEL_TESTS)
+
+calibrate: $(VENV)/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m calibration $(ONLY)
 
 clean:
 	rm -rf $(VENV) build

@@ -1,0 +1,15 @@
+"""A module for each family of methods. Its docstring is its heading, and `scenarios()` yields what to measure."""
+
+FAMILIES = (
+    "one_way",
+    "two_by_two",
+    "two_way",
+    "paired",
+    "stratified",
+    "loglinear",
+    "survey",
+    "regression",
+    "survey_regression",
+    "bayes",
+    "analyze",
+)
