@@ -99,6 +99,7 @@ def binomial_proportion(
         z = critical_value(level)
         lower, upper = wilson_limits(np.maximum(x - 0.5, 0), n, z)[0], wilson_limits(np.minimum(x + 0.5, n), n, z)[1]
         found = replace(found, title=f"{title}, with continuity correction", lower=lower, upper=upper)
+        found = replace(found, notes=tuple(each for each in found.notes if each.code != "small-counts"))
     if null is None:
         refuse_options("an interval without null=, which is always two-sided", alternative=alternative, central=central)
         return found

@@ -141,8 +141,10 @@ def common_effect(
     with quiet():
         error = None if found._survey else np.sqrt(_variance(measure, counts, common.of(counts)))
     advice = '; use method="mid-p"' if conditional and not found._survey else ""
-    few = f"There are too few events for these large-sample limits (Mantel and Fleiss){advice}."
-    notes = note_where(fails_mantel_fleiss(floats(found.sample_counts)), "small-counts", few)
+    few = f"There are too few events for these large-sample limits{advice}."
+    sample = floats(found.sample_counts)
+    rough = fails_mantel_fleiss(sample) | (sample.sum(axis=-3).min(axis=(-2, -1)) < 5)
+    notes = note_where(rough, "small-counts", few)
     estimate = wald_estimate(common, found, level, comparison=comparison, notes=notes, error=error)
     return replace(
         estimate,

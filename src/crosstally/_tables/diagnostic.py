@@ -146,6 +146,7 @@ def diagnostic_accuracy(
         )
         for key, each in found.items()
     }
+    rough = [each for part in found.values() for each in part.notes if each.code == "small-counts"]
     undefined = np.any([np.isnan(each.estimate) for each in found.values()], axis=0)
     infinite = np.any([np.isinf(each.estimate) for each in found.values()], axis=0)
     notes += note_where(undefined, "undefined-estimate", "Some measures are undefined: a row or column is empty.")
@@ -158,7 +159,7 @@ def diagnostic_accuracy(
         comparison=comparison,
         level=level,
         axes=first.axes,
-        notes=distinct(notes, [each for each in first.notes if each.code != "undefined-estimate"]),
+        notes=distinct(notes, [each for each in first.notes if each.code != "undefined-estimate"], rough),
     )
 
 

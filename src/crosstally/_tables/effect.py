@@ -103,6 +103,7 @@ class Request:
         with quiet():
             limits = [self._score_limit(statistic, value, side * z) for side in (1, -1)]
         found = self.with_limits(method, name, *map(measure.on_own_scale, limits))
+        found = replace(found, notes=(*found.notes, *_score_notes(counts, value)))
         if self.null is None:
             return found
         at_null = statistic(floats(np.log(self.null) if measure.ratio else self.null))
@@ -124,3 +125,11 @@ class Request:
         else:
             limit = find_root(excess, value, end, tolerance=0.0)
         return np.where(open_ended, end, limit)
+
+
+def _score_notes(counts: FloatArray, value: FloatArray) -> tuple[Note, ...]:
+    """Score limits can cover under 92% where a cell is 0 or 1, or is 2 in a group that is far the smaller."""
+    sizes = counts.sum(axis=-1)
+    enough = np.where(sizes.max(axis=-1) >= 5 * sizes.min(axis=-1), 3, 2)
+    rough = (counts.min(axis=(-2, -1)) < enough) & np.isfinite(value)
+    return note_where(rough, "small-counts", "A cell is so small that a score interval can be too narrow.")

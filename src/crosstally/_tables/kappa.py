@@ -62,6 +62,7 @@ class _Ratings:
     measure: Measure
     disagreement: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
     null_variance: Callable[[FloatArray], FloatArray]
+    tallies: FloatArray | None = None
 
 
 def kappa(
@@ -214,7 +215,7 @@ def _fleiss(table: Table, tallies: FloatArray, credit: FloatArray) -> _Ratings:
     measure = Measure(
         lambda p: 1 - divide(*disagreement(p)), gradient, ndim=1, name="Fleiss' kappa", undefined_when=_NO_CHANCE
     )
-    return _Ratings(table, measure, disagreement, null_variance)
+    return _Ratings(table, measure, disagreement, null_variance, tallies)
 
 
 def _by_subject(table: Table, subject: str) -> tuple[Table, FloatArray, Axis]:
@@ -232,10 +233,13 @@ def _cautions(ratings: _Ratings) -> tuple[Note, ...]:
     counts, ndim = floats(ratings.table.sample_counts), ratings.measure.ndim
     n = counts.sum(axis=tuple(range(-ndim, 0)))
     _, chance = ratings.disagreement(cell_proportions(counts, ndim))
-    few = n < 30
-    if ndim == 2:
+    if ratings.tallies is not None:
+        agreed = (counts[..., None] * (ratings.tallies > 1)).sum(axis=-2)
+        split = (counts * (np.count_nonzero(ratings.tallies, axis=-1) > 1)).sum(axis=-1)
+        few = (n < 50) | (split < 5) | (agreed.sum(axis=-1) - agreed.max(axis=-1) < 10)
+    else:
         agreed = np.diagonal(counts, axis1=-2, axis2=-1)
-        few = few | (n - agreed.sum(axis=-1) < 5) | (agreed.sum(axis=-1) - agreed.max(axis=-1) < 5)
+        few = (n < 30) | (n - agreed.sum(axis=-1) < 5) | (agreed.sum(axis=-1) - agreed.max(axis=-1) < 5)
     message = "There are few subjects, disagreements, or agreements outside one level; the interval may be too narrow."
     return note_where(few & (chance > 0), "small-counts", message)
 

@@ -9,10 +9,10 @@ from crosstally._core.arguments import check_level, choose
 from crosstally._core.errors import SamplingError
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import listing
-from crosstally._core.notes import note_where
+from crosstally._core.notes import Note, note_where
 from crosstally._core.requirements import as_table, require_free, subject_counts
 from crosstally._core.table import Table, TableLike
-from crosstally._numerics.arrays import divide, floats
+from crosstally._numerics.arrays import FloatArray, divide, floats
 from crosstally._numerics.binomial import BINOMIAL_METHODS, binomial_limits
 from crosstally._survey.estimates import INTERVAL_NAMES, survey_proportions
 
@@ -53,7 +53,8 @@ def proportions(
     groups = [name for k, name in enumerate(found.dims, -len(found.dims)) if k not in within]
     title = f"Proportions within each level of {listing(groups, quoted=False)}" if groups else "Proportions"
     sizes = floats(found.sample_counts).sum(axis=within, keepdims=True)
-    empty = (sizes == 0).any(axis=tuple(range(-min(len(found.dims) - len(found.by), 2), 0)))
+    cells = tuple(range(-min(len(found.dims) - len(found.by), 2), 0))
+    empty = (sizes == 0).any(axis=cells)
     notes = note_where(empty, "undefined-estimate", "A group with no subject has no proportions.")
     if found.sampling == "survey" and method in ("auto", *INTERVAL_NAMES):
         result = survey_proportions(found, within, "logit" if method == "auto" else method, check_level(level), title)
@@ -74,8 +75,16 @@ def proportions(
         upper=upper,
         level=level,
         axes=found.axes,
-        notes=(*found.notes, *notes),
+        notes=(*found.notes, *notes, *(wilson_notes(counts, sizes, cells) if chosen == "score" else ())),
     )
+
+
+def wilson_notes(events: FloatArray, trials: FloatArray, cells: tuple[int, ...] = ()) -> tuple[Note, ...]:
+    """The caution for the counts at which a 95% Wilson interval covers under 92%, in any of the axes `cells`."""
+    rarer = np.minimum(events, trials - events)
+    rough = (trials > 0) & ((trials < 15) | ((rarer < 4) & ((rarer > 0) | (trials < 40))))
+    message = "A count is so small that its score interval can be too narrow."
+    return note_where(rough.any(axis=cells), "small-counts", message)
 
 
 def _summed_axes(table: Table, given: str | None) -> tuple[int, ...]:

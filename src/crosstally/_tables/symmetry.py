@@ -37,6 +37,7 @@ from crosstally._tables.assembly import (
 )
 from crosstally._tables.one_way import count_null
 from crosstally._tables.paired import paired_table
+from crosstally._tables.proportions import wilson_notes
 
 _NAME = "the test of symmetry"
 _SIGNS = np.array([[0.0, 1.0], [-1.0, 0.0]])
@@ -235,6 +236,7 @@ def _odds_ratio(b: FloatArray, c: FloatArray, table: Table, comparison: str, lev
         notes=(
             *note_where(b + c == 0, "undefined-estimate", "The odds ratio is undefined: no pair is discordant."),
             *note_where((b == 0) != (c == 0), "infinite-estimate", "The odds ratio is 0 or infinite: b or c is 0."),
+            *wilson_notes(b, b + c),
         ),
     )
 
