@@ -42,7 +42,8 @@ private:
             std::size_t at = 0;
             if (text.size() >= 4) {
                 std::uint32_t first;
-                std::memcpy(&first, text.data(), at = 4);
+                std::memcpy(&first, text.data(), 4);
+                at = 4;
                 key = key << 32 | first;
             }
             for (; at < text.size(); ++at) key = key << 8 | static_cast<unsigned char>(text[at]);

@@ -120,8 +120,8 @@ def test_regression_on_categories(lazy, fetched, design):
     )
     np.testing.assert_allclose(ours.coefficients.estimate, expected.coefficients.estimate, rtol=1e-7)
     np.testing.assert_allclose(ours.coefficients.se, expected.coefficients.se, rtol=1e-7)
-    assert ours.has_note("rows-collected") == (sum(fetched) > SIZE / 5)
-    assert design or 0 < sum(fetched) < SIZE / 5
+    assert 0 < sum(fetched) < SIZE / 5
+    assert not ours.has_note("rows-collected")
 
 
 def test_what_collects_rows_says_so_and_has_a_limit(lazy, fetched, monkeypatch):

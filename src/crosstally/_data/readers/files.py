@@ -52,11 +52,14 @@ class File:
         """Report as bad input whatever a library raises on this file; each has its own family of exceptions."""
         try:
             yield
-        except (CrosstallyError, MemoryError):
+        except CrosstallyError:
             raise
         except EOFError:
             raise InputError(f"{self.name} ends before it should; it was probably cut short in copying") from None
         except BaseException as error:
+            # PyArrow's own kind of MemoryError comes of a damaged length.
+            if type(error) is MemoryError:
+                raise
             # A panic in a library written in Rust does not derive from Exception.
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
