@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/*/*)
 
-.PHONY: demo test test-system bench calibrate sanitize clean
+.PHONY: demo test test-system test-oldest test-package docs bench calibrate sanitize clean
 
 demo: $(VENV)/.dev
 	$(BIN)/crosstally analyze example:titanic sex survived
@@ -13,7 +13,21 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m mkdocs build --quiet
 	$(BIN)/python -m pytest -q
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m mkdocs build
+
+# The tests with each dependency of the library at its lower bound.
+test-oldest: $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --extra duckdb --no-deps pyproject.toml -o build/oldest/bounds.txt
+	$(BIN)/uv pip install --quiet --python build/oldest -c build/oldest/bounds.txt ".[dev]"
+	build/oldest/bin/python -m pytest -q tests
+
+test-package: $(VENV)/.dev
+	$(BIN)/python tests/check_package.py
 
 # The tests that need system packages: Java for Spark, and Chromium.
 test-system: $(VENV)/.spark

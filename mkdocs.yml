@@ -2,9 +2,8 @@ site_name: crosstally
 site_description: Categorical and count data, from a data file to the right test, effect size and picture
 strict: true
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false
 hooks: [docs/generate.py]
 exclude_docs: "*.py"
 validation:
@@ -27,7 +26,7 @@ plugins:
             members_order: source
             filters: ["!^_"]
             docstring_options: {warn_missing_types: false}
-markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, toc]
+markdown_extensions: [tables, fenced_code, toc]
 nav:
   - index.md
   - tutorial.md
@@ -35,6 +34,7 @@ nav:
   - migrating.md
   - Guides:
       - guides/input.md
+      - guides/large-data.md
       - guides/two-way.md
       - guides/one-variable.md
       - guides/ordinal.md
@@ -45,9 +45,12 @@ nav:
       - guides/surveys.md
       - guides/loglinear.md
       - guides/regression.md
-      - guides/bayes.md
+      - guides/bayes-tables.md
       - guides/bayes-poisson.md
       - guides/scan.md
+      - guides/plots.md
+      - guides/reports.md
+  - gallery.md
   - Reference:
       - reference/python.md
       - reference/command-line.md
@@ -55,5 +58,15 @@ nav:
       - reference/notes.md
   - Validation:
       - validation/index.md
+      - validation/calibration.md
+      - validation/tables.md
+      - validation/exact.md
+      - validation/surveys.md
+      - validation/loglinear.md
+      - validation/regression.md
+      - validation/bayes-tables.md
+      - validation/bayes-poisson.md
+      - validation/input.md
+      - validation/output.md
   - performance.md
   - architecture.md

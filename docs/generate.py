@@ -26,8 +26,12 @@ def python_page():
         "Functions return these. Their fields and methods are public; where they are defined is not.",
     ]
     results = sorted(_descendants(Displayable) - public, key=lambda each: each.__name__)
-    lines += [f"::: {each.__module__}.{each.__name__}" for each in (Displayable, *results) if each.__name__[0] != "_"]
+    lines += [f"::: {each.__module__}.{each.__name__}" for each in (Displayable, *results) if _is_returned(each)]
     return "\n\n".join(lines)
+
+
+def _is_returned(kind):
+    return kind.__name__[0] != "_" and kind.__name__ not in ("FitReport", "RegressionReport", "CellValues")
 
 
 def _descendants(base):

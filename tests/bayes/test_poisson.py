@@ -175,7 +175,7 @@ def test_bad_input(call, message):
 
 def test_the_command_takes_a_formula(cli):
     found = cli(
-        "bayes", "example:triplets", FORMULA, "--prior", "normal sd=0.5", "--test", "period", "--format", "json"
+        "bayes", "example:triplets", FORMULA, "--prior", "normal sd=0.5", "--bayes-factor", "period", "--format", "json"
     )
     fit = ct.bayes.poisson(FORMULA, TRIPLETS, prior=Prior.normal(sd=0.5))
     assert found.json["mean"] == pytest.approx(fit.mean)

@@ -65,7 +65,7 @@ FORMS = {
     "padded-title": ("Smoking survey,,\nExported:,2024-01-05,\n,,\n" + CLEAN, "line 4"),
     "title-with-commas": ("Smoking, by region, 2024\n\n" + CLEAN, "line 3"),
     "comments": ("# made by hand\n# a, b, c\n" + CLEAN, "line 3"),
-    "empty-rows": (HEAD + "\n" + BODY.replace("\n", "\n,,\n", 2) + "\n\n", "3 empty rows"),
+    "blank-rows-skipped": (HEAD + "\n" + BODY.replace("\n", "\n,,\n", 2) + "\n\n", "3 empty rows"),
     "footnotes": (CLEAN + "\nSource: a survey, 2024\n* provisional,,\nFigures were rounded\n", "3 lines at the end"),
     "footnote-like-a-row": (CLEAN + "Source: a survey, in Québec, 2024\n", "1 line at the end"),
     "total-row": (CLEAN + "Total,,1257\n", '"Total"'),

@@ -9,6 +9,7 @@ import json
 import pkgutil
 import sys
 import typing
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from crosstally._core.display import Displayable
 from crosstally._core.notes import Note
 
 RECORD = Path(__file__).with_name("record.txt")
+ONLY_PRINTED = ("FitReport", "RegressionReport", "CellValues")
 SURVEY = "--weight weight --strata stratum --psu psu"
 COMMANDS = {
     "two-way": "analyze --counts 3,1;1,3 --full --bayes",
@@ -39,11 +41,12 @@ COMMANDS = {
     "fit": "fit example:triplets triplets~period --family poisson",
     "posterior": "bayes --counts 3,1;1,3 --hpd",
     "cells": "bayes --counts 3,1,4;1,3,2",
-    "poisson": "bayes example:triplets triplets~period --prior normal --test period",
+    "poisson": "bayes example:triplets triplets~period --prior normal --bayes-factor period",
     "outlier": "bayes example:triplets triplets~period --outlier 2 --method ml",
 }
 
 
+@cache
 def json_of(command):
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.suppress(SystemExit):
@@ -70,10 +73,14 @@ def arguments(name, function):
 
 def members(owner):
     names = {*dir(owner), *(name for base in owner.__mro__ for name in inspect.get_annotations(base))}
-    for name in names:
+    base = owner.__base__
+    inherited = {*dir(base), *(name for each in base.__mro__ for name in inspect.get_annotations(each))}
+    if base not in (object, Displayable):
+        yield f"base {owner.__name__} {base.__name__}"
+    for name in names - inherited | set(vars(owner)):
         if not name.startswith("_"):
             yield f"member {owner.__name__}.{name}"
-            if inspect.isroutine(found := getattr(owner, name, None)) and name not in ("plot", "save", "to_frame"):
+            if callable(found := getattr(owner, name, None)):
                 yield from arguments(f"{owner.__name__}.{name}", found)
 
 
@@ -91,11 +98,9 @@ def python_lines():
             yield f"name {full}"
             if inspect.isfunction(found) or found in (ct.Table, ct.Design, ct.ReplicateDesign):
                 yield from arguments(full, found)
-    for name in ("plot", "save", "to_frame"):
-        yield from arguments(name, getattr(Displayable, name))
     results = {each for each in descendants(Displayable) if each.__module__.startswith("crosstally.")}
-    for owner in (*results, ct.Design, ct.ReplicateDesign, Note, Axis):
-        if not owner.__name__.startswith("_"):
+    for owner in (Displayable, *results, ct.Design, ct.ReplicateDesign, Note, Axis):
+        if not owner.__name__.startswith("_") and owner.__name__ not in ONLY_PRINTED:
             data_only = owner in (Axis, Note)
             yield from (
                 (f"member {owner.__name__}.{each.name}" for each in dataclasses.fields(owner))
@@ -107,22 +112,24 @@ def python_lines():
 def command_lines():
     for name, command in typer.main.get_command(build_app([])).commands.items():
         yield f"command {name}"
-        for parameter in command.params:
-            yield from (f"flag {name} {flag}" for flag in parameter.opts if flag.startswith("-"))
-            yield from (f"choice {name} {parameter.opts[0]} {each}" for each in getattr(parameter.type, "choices", ()))
+        yield from (f"flag {name} {flag}" for each in command.params for flag in each.opts if flag.startswith("-"))
+        for each in inspect.signature(command.callback).parameters.values():
+            yield from (f"choice {name} {each.name} {value!r}" for value in choices(each.annotation))
 
 
-def note_calls():
-    """Each code that the source gives a note, with the expression of its message and the function that holds it."""
-    for path in sorted(Path(ct.__file__).parent.rglob("*.py")):
+def note_codes():
+    """Each code that the source gives a note: written in the call, or assigned to a variable called `code`."""
+    places, sources = {"note": 0, "Note": 0, "note_where": 1}, []
+    for path in Path(ct.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if (
-                isinstance(node, ast.Call)
-                and (place := {"note": 0, "Note": 0, "note_where": 1}.get(getattr(node.func, "id", ""))) is not None
-            ):
-                for each in ast.walk(node.args[place]) if len(node.args) > place else ():
-                    if isinstance(each, ast.Constant) and isinstance(each.value, str):
-                        yield each.value
+            if isinstance(node, ast.Call) and (place := places.get(getattr(node.func, "id", ""))) is not None:
+                sources += node.args[place : place + 1]
+            elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") == "code":
+                sources.append(node.value)
+    leaves = [
+        leaf for each in sources for leaf in ((each.body, each.orelse) if isinstance(each, ast.IfExp) else [each])
+    ]
+    return {leaf.value for leaf in leaves if isinstance(leaf, ast.Constant)}
 
 
 def keys(value, path):
@@ -141,7 +148,7 @@ def json_lines():
 
 
 def current():
-    return {*python_lines(), *command_lines(), *json_lines(), *(f"note {code}" for code in note_calls())}
+    return {*python_lines(), *command_lines(), *json_lines(), *(f"note {code}" for code in note_codes())}
 
 
 def recorded():

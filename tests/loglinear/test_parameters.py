@@ -139,7 +139,7 @@ def test_a_zero_count_voids_neyman_until_a_constant_is_added():
         assert np.isnan(ct.loglinear(EYES // 60).test(statistic="wald").pvalue)
     added = ct.loglinear(EYES // 60, add=0.5)
     assert added.neyman == pytest.approx(ct.loglinear(EYES // 60 * 2 + 1).neyman / 2)
-    assert added.test().has_note("constant-added")
+    assert added.test().has_note("added-to-cells")
     off_cycle = ct.loglinear([[4, 6, 0], [7, 2, None]])
     assert off_cycle.neyman == pytest.approx(ct.loglinear([[4, 6], [7, 2]]).neyman)
 

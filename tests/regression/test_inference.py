@@ -140,8 +140,8 @@ def test_selection_keeps_the_rows_and_says_what_it_did():
 @pytest.mark.parametrize(
     ("code", "formula", "data", "family"),
     [
-        ("over-dispersion", "count ~ x", DATA, "poisson"),
-        ("under-dispersion", "event ~ x", DATA, "poisson"),
+        ("overdispersion", "count ~ x", DATA, "poisson"),
+        ("underdispersion", "event ~ x", DATA, "poisson"),
         ("dispersion-of-binary-rows", "event ~ x", DATA, "quasi-binomial"),
         ("sparse-cells", "event ~ g", take(DATA, slice(24)), "binomial"),
         ("few-events", "event ~ x + z + amount", take(DATA, slice(24)), "binomial"),

@@ -114,7 +114,7 @@ def test_a_replicate_with_no_weight_in_the_domain_is_dropped():
         (lambda each: ct.association(each, measure="gamma"), "se"),
     ):
         np.testing.assert_allclose(getattr(compute(table), field), getattr(compute(rest), field))
-        assert codes(compute(table)) - codes(compute(rest)) == {"replicates-dropped"}
+        assert codes(compute(table)) - codes(compute(rest)) == {"replicates-failed"}
 
 
 def test_a_second_file_is_joined_on_two_keys_whatever_their_leading_zeros(tmp_path):

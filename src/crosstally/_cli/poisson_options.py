@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class PoissonOptions:
     exposure: Annotated[str | None, typer.Option(metavar="VAR", help="With a formula: the person-years.")] = None
-    test: Annotated[
-        list[str] | None, typer.Option(metavar="TERM", help="With a formula: add the Bayes factor. Repeatable.")
+    bayes_factor: Annotated[
+        list[str] | None, typer.Option(metavar="TERM", help="With a formula: test this term. Repeatable.")
     ] = None
     outlier: Annotated[
         str | None,
@@ -56,7 +56,9 @@ class PoissonOptions:
             "shape": self.shape,
         }
         if self.outlier is None:
-            return poisson(formula, reading.open(file), method=method or "auto", test=self.test, level=level, **options)
+            return poisson(
+                formula, reading.open(file), method=method or "auto", test=self.bayes_factor, level=level, **options
+            )
         if self.outlier != "auto" and not self.outlier.isdecimal():
             raise InputError(f'--outlier is {quote(self.outlier)}, but must be a row\'s number or "auto"')
         return outlier_path(
@@ -64,6 +66,6 @@ class PoissonOptions:
             reading.open(file),
             row=None if self.outlier == "auto" else int(self.outlier),
             method=method and method.split(","),
-            test=self.test,
+            test=self.bayes_factor,
             **options,
         )

@@ -59,7 +59,7 @@ def dropped_notes(lost: BoolArray) -> tuple[Note, ...]:
         f"{count(dropped)} of {count(len(lost))} replicates give no weight to a group that the statistic needs, and "
         "were left out for it. That group lies in very few PSUs."
     )
-    return (note("replicates-dropped", message, count=dropped),)
+    return (note("replicates-failed", message, count=dropped),)
 
 
 def no_df_notes(applies: ArrayLike) -> tuple[Note, ...]:

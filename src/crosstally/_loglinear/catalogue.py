@@ -159,7 +159,7 @@ def _uniform_association(table: Table, scores: ScoresLike) -> Problem:
         totals *= table.n / totals.sum()
     rows, columns = chosen[0].of(totals.sum(axis=1)), chosen[1].of(totals.sum(axis=0))
     values = np.outer(rows - rows.mean(), columns - columns.mean())
-    used = note("scores", f"Scores of {'; '.join(map(str, chosen))}.", "info")
+    used = note("scores-used", f"Scores of {'; '.join(map(str, chosen))}.", "info")
     return Problem(table, Association("uniform-association", table.axes[-2:], values, "association"), notes=(used,))
 
 

@@ -140,7 +140,7 @@ def _fitted(problem: Problem, method: str, add: float) -> LoglinearFit:
         notes=(
             *table.notes,
             *problem.notes,
-            *note_where(add > 0, "constant-added", f"{number(add)} was added to each cell of the model.", "info"),
+            *note_where(add > 0, "added-to-cells", f"{number(add)} was added to each cell of the model.", "info"),
             *notes,
             *test.notes,
         ),

@@ -16,8 +16,8 @@ from crosstally._regression.fit import Fit
 from crosstally._regression.fit_display import fit_blocks
 
 _IF_REJECTED = {
-    "goodness_of_fit": ("lack-of-fit", "The model does not fit: try interactions, curved terms or another link."),
-    "proportional_odds_test": (
+    "goodness_of_fit": note("lack-of-fit", "The model does not fit: try interactions, curved terms or another link."),
+    "proportional_odds_test": note(
         "not-proportional",
         "The slopes differ between cuts: try --nonparallel TERM, or --family multinomial.",
     ),
@@ -77,7 +77,7 @@ def _applicable(methods: Mapping[str, Callable[[], Result]]) -> dict[str, Result
 
 
 def _rejections(fit: Fit, sections: Mapping[str, Result]) -> list[Note]:
-    if fit.dispersion != 1 or fit.has_note("over-dispersion"):
+    if fit.dispersion != 1 or fit.has_note("overdispersion"):
         return []
     tests = {name: each for name, each in sections.items() if isinstance(each, TestResult) and not each.notes}
-    return [note(*advice) for name, advice in _IF_REJECTED.items() if name in tests and tests[name].pvalue < 0.05]
+    return [advice for name, advice in _IF_REJECTED.items() if name in tests and tests[name].pvalue < 0.05]

@@ -41,7 +41,7 @@ def scan(
     seed: int = DEFAULT_SEED,
     max_work: float | None = None,
 ) -> Scan:
-    """Test one variable against every other categorical column, or all pairs, and rank them by Cramer's V.
+    """Test one variable against every other categorical column, or all pairs, and rank them by Cramér's V.
 
     Each test is the one that `analyze` and `independence_test` choose, on the rows that have both values. The data is
     read once. The result lists the columns that were `skipped` and why. Given a variable, it also has `table_one`: the
@@ -60,7 +60,7 @@ def scan(
         missing: `"drop"` leaves a row out of the tests of the columns that it lacks; `"level"` keeps it as a level.
         max_levels: The most levels that a column may have. The default is 20 for plain numbers, 60 for text and
             labelled codes, and 500 for `columns` that you name.
-        level: The confidence level of the intervals for Cramer's V. They are not adjusted.
+        level: The confidence level of the intervals for Cramér's V. They are not adjusted.
         seed: The seed of any simulated p-value.
         max_work: The limit on each exact test, as for `fisher_test`. Lower it to hurry a scan of sparse tables.
 
@@ -103,7 +103,7 @@ def scan(
         for name in ("statistic", "df", "df_denominator", "pvalue", "log_pvalue")
     }
     figures["adjusted_pvalue"] = adjust_pvalues(figures["pvalue"], adjust)
-    figures["log_adjusted_pvalue"] = adjust_log_pvalues(figures["log_pvalue"], adjust)
+    figures["adjusted_log_pvalue"] = adjust_log_pvalues(figures["log_pvalue"], adjust)
     figures |= {"estimate": effects[0], "lower": effects[1], "upper": effects[2]}
     notes = (*tables.notes, *_missing_note(pairs), *_pooled([test.notes for test in tests], shown))
     order = np.lexsort((figures["log_pvalue"], -effects[0]))
@@ -141,7 +141,7 @@ def _test_each(tables: ScanTables, effort: dict[str, Any]) -> tuple[list[Pair], 
 
 
 def _effect_sizes(pairs: Sequence[Pair], level: float) -> tuple[FloatArray, list[tuple[Note, ...]]]:
-    """Cramer's V and its limits, `(3, tables)`, and the notes of each. Counts of one shape go in one stack."""
+    """Cramér's V and its limits, `(3, tables)`, and the notes of each. Counts of one shape go in one stack."""
     tables = [pair.table for pair in pairs]
     values, notes = np.empty((3, len(tables))), [tuple[Note, ...]()] * len(tables)
     stacks: dict[object, list[int]] = {}
@@ -154,7 +154,7 @@ def _effect_sizes(pairs: Sequence[Pair], level: float) -> tuple[FloatArray, list
         if first._survey:
             notes[members[0]] = found.notes
     rough = note(
-        "small-expected-counts", "An expected count is under 1, so Cramer's V runs high and its interval is rough."
+        "small-expected-counts", "An expected count is under 1, so Cramér's V runs high and its interval is rough."
     )
     return values, [own + (rough,) * (pair.least_expected < 1) for own, pair in zip(notes, pairs, strict=True)]
 

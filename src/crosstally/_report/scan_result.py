@@ -32,8 +32,8 @@ class Scan(Result):
         n: The number of subjects that have both values.
         statistic: The statistic of the test that `method` names, with its `df` and `df_denominator` (NaN if none).
         pvalue: Its p-value, and `log_pvalue` the logarithm.
-        adjusted_pvalue: The p-value adjusted by the method `adjust`, and `log_adjusted_pvalue` the logarithm.
-        estimate: Cramer's V, with its limits `lower` and `upper` at the confidence `level`.
+        adjusted_pvalue: The p-value adjusted by the method `adjust`, and `adjusted_log_pvalue` the logarithm.
+        estimate: Cramér's V, with its limits `lower` and `upper` at the confidence `level`.
         skipped: The reason for each column, or pair of columns, that was not tested.
         table_one: The columns by the groups of `variable`, as the first table of a paper has them.
     """
@@ -47,7 +47,7 @@ class Scan(Result):
     pvalue: FloatArray
     log_pvalue: FloatArray
     adjusted_pvalue: FloatArray
-    log_adjusted_pvalue: FloatArray
+    adjusted_log_pvalue: FloatArray
     estimate: FloatArray
     lower: FloatArray
     upper: FloatArray
@@ -57,7 +57,7 @@ class Scan(Result):
     table_one: TableOne | None
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:
-        tests = f"{plural(len(self.pairs), 'test')} of independence, ranked by Cramer's V"
+        tests = f"{plural(len(self.pairs), 'test')} of independence, ranked by Cramér's V"
         summary = f"{tests}; p-values {adjusted_in_words(self.adjust)}."
         blocks: list[Block] = [Heading(self.title), Paragraph(summary), self._ranking(max_rows)]
         if self.table_one:
@@ -78,7 +78,7 @@ class Scan(Result):
                 formatting.fixed(self.estimate[k], 3),
                 " to ".join(formatting.fixed(limits[k], 3) for limits in (self.lower, self.upper)),
                 formatting.pvalue(self.pvalue[k], self.log_pvalue[k]),
-                *[formatting.pvalue(self.adjusted_pvalue[k], self.log_adjusted_pvalue[k])] * adjusted,
+                *[formatting.pvalue(self.adjusted_pvalue[k], self.adjusted_log_pvalue[k])] * adjusted,
                 short_name(self.method[k]),
             ]
             for k, pair in enumerate(self.pairs[:max_rows])
@@ -99,7 +99,7 @@ class Scan(Result):
             f"We tested the independence of {subject}{rows}.",
             tests_in_words(set(np.ravel(self.method))),
             f"P-values were {adjusted_in_words(self.adjust)}.",
-            f"We ranked the associations by Cramer's V, with unadjusted {formatting.confidence(self.level)} intervals.",
+            f"We ranked the associations by Cramér's V, with unadjusted {formatting.confidence(self.level)} intervals.",
         ]
         return "\n".join([*sentences, *([self.table_one._summary_in_words()] if self.table_one else [])])
 
@@ -115,7 +115,7 @@ class Scan(Result):
         return Estimate(
             method="scan",
             title=self.title,
-            measure="Cramer's V",
+            measure="Cramér's V",
             estimate=self.estimate[top],
             se=np.nan,
             lower=self.lower[top],

@@ -118,7 +118,7 @@ def compare_strata(
         table: Counts of shape `(strata, rows, columns)`, or a stack of them. All the `by` variables together define
             the strata.
         measure: `"odds-ratio"`, `"relative-risk"`, `"risk-difference"`, or a measure of `association`. The default is
-            the odds ratio for 2 x 2 strata, and otherwise Cramer's V.
+            the odds ratio for 2 x 2 strata, and otherwise Cramér's V.
         statistic: For the tests, as for `independence_test`.
         reference: The baseline level of the rows, as for `odds_ratio`.
         event: The level of the columns that is the event.

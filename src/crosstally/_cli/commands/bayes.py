@@ -97,7 +97,7 @@ def command(
     Examples:
       crosstally bayes --counts "2,15;10,3"
       crosstally bayes example:titanic sex survived --measure relative-risk --prior jeffreys
-      crosstally bayes example:triplets "triplets ~ period" --prior normal --test period
+      crosstally bayes example:triplets "triplets ~ period" --prior normal --bayes-factor period
     """
     if file and len(variables or ()) == 1 and "~" in (formula := (variables or [""])[0]):
         shared = {"reference": asked.reference, "levels": tabling.levels, "count": tabling.count}

@@ -53,7 +53,7 @@ def command(
 ) -> None:
     """Test one variable against every other categorical column, or all pairs.
 
-    The pairs are ranked by Cramer's V, and their p-values are adjusted for the number of tests. Given a variable, it
+    The pairs are ranked by Cramér's V, and their p-values are adjusted for the number of tests. Given a variable, it
     adds the "Table 1" of a paper: n (%) in each of its groups, the test and the standardised difference.
 
     \b

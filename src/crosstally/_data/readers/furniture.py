@@ -177,4 +177,4 @@ def footer_notes(name: str, footer: Sequence[Row]) -> list[Note]:
 
 
 def empty_rows_note(name: str, rows: int) -> Note:
-    return note("empty-rows", f"skipped {plural(rows, 'empty row')} in {name}", "info", count=rows)
+    return note("blank-rows-skipped", f"skipped {plural(rows, 'empty row')} in {name}", "info", count=rows)

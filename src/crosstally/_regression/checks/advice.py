@@ -117,7 +117,7 @@ def _dispersion(estimation: Estimation) -> Iterator[Note]:
             )
             yield note("dispersion-of-binary-rows", message)
     elif binary and options.family == "poisson":
-        yield note("under-dispersion", 'A response of 0 and 1 is not Poisson; for risk ratios use "hc0" errors.')
+        yield note("underdispersion", 'A response of 0 and 1 is not Poisson; for risk ratios use "hc0" errors.')
     elif not binary and measures.df > 0:
         ratio, tail = measures.pearson / measures.df, float(chi2_tail(measures.pearson, measures.df).p)
         found = f"Pearson's statistic is {formatting.number(ratio, 3)} times its degrees of freedom"
@@ -129,9 +129,9 @@ def _dispersion(estimation: Estimation) -> Iterator[Note]:
             remedy = "negative-binomial or quasi-poisson" if is_poisson else "quasi-binomial"
             message = f"Over-dispersion: {found}, so the errors are too small. "
             message += f"Look for a missing term, or use the family {remedy}."
-            yield note("over-dispersion", message)
+            yield note("overdispersion", message)
         elif ratio < 0.5 and tail > 0.99 and np.median(measures.variance) > 1:
-            yield note("under-dispersion", f"Under-dispersion: {found}, so the errors may be too large.", "info")
+            yield note("underdispersion", f"Under-dispersion: {found}, so the errors may be too large.", "info")
 
 
 def _outcome_counts(estimation: Estimation) -> FloatArray | None:

@@ -143,7 +143,7 @@ def _goodman_kruskal_lambda(symmetric: bool) -> Association:
 
 
 MEASURES = {
-    "cramer-v": _of_mean_square("Cramer's V", _cramer_v, 1.0),
+    "cramer-v": _of_mean_square("Cramér's V", _cramer_v, 1.0),
     "phi": Association(
         *split(_phi),
         name="phi coefficient",

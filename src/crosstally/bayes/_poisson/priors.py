@@ -142,7 +142,7 @@ def automatic_prior(rows: CountRows) -> Prior:
         delta = -2 * intercept / slope
         f = delta / np.exp(intercept)
     if 0 < delta < np.inf:
-        remark = note("data-used-twice", "The prior was fitted to the same data, so the intervals are too narrow.")
+        remark = note("prior-from-data", "The prior was fitted to the same data, so the intervals are too narrow.")
     else:
         remark = note(
             "improper-prior", f"Vachon's prior has a count of {number(delta)}, so it is no distribution.", "void"

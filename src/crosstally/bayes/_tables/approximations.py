@@ -99,7 +99,7 @@ class Latorre(_Series):
         )
         return (
             *note_where((lost > 0.001) & (lost <= 0.05), "poor-approximation", message.format("0.1%")),
-            *note_where(lost > 0.05, "failed-approximation", message.format("5%"), "void"),
+            *note_where(lost > 0.05, "poor-approximation", message.format("5%"), "void"),
         )
 
 

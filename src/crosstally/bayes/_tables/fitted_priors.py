@@ -54,7 +54,7 @@ def maritz_parameters(tables: TableLike) -> tuple[FloatArray, float, tuple[Axis,
             f"These tables vary no more than sampling explains, so Maritz's concentration ({show(concentration)}) "
             "gives no prior; it needs several tables that differ."
         )
-        notes = (note("invalid-prior", message, "void"),)
+        notes = (note("improper-prior", message, "void"),)
     return read_only(mean), concentration, found.axes[-2:], notes
 
 
