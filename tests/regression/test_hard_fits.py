@@ -172,3 +172,16 @@ def test_crossing_curves_void_a_partial_model():
     fit = ct.glm("y ~ x", data, "ordinal", count="n", nonparallel="x")
     assert note_of(fit, "negative-probabilities").severity == "void"
     assert fit.predict({"x": [4]}).has_note("negative-probabilities")
+
+
+def test_separation_is_found_where_the_bounded_programme_fails():
+    x = [2000.233, 1998.395, 2000.209, 1999.787, 1997.622, 1999.372, 2000.379, 1999.197, 2000.165, 1999.992, 1999.403]
+    data = {"x": [*x, 1997.53, 2000.467, 1998.565, 2000.998], "g": list("ccbabbccbaacbac")}
+    data["y"] = [1, 0, 0, 0, 0, 2, 0, 0, 2, 2, 0, 0, 2, 1, 3]
+    assert ct.glm("y ~ x + g", data, "ordinal", nonparallel=["x", "g"]).separation == "quasi"
+
+
+def test_a_profile_survives_a_trial_step_that_overflows():
+    data = {"g": list("bccabcbbbaabcbc"), "y": [0, 1, 0, 0, 0, 0, 0, 6, 0, 1, 3, 0, 0, 0, 1]}
+    profile = ct.glm("y ~ g", data, "generalized-poisson").intervals("profile")
+    assert (profile.lower < profile.estimate).all()

@@ -121,7 +121,7 @@ def _solve(rows: FloatArray) -> tuple[BoolArray, FloatArray]:
     constraints = sparse.hstack([sparse.csr_array(np.where(np.abs(rows) > 1e-13, -rows, 0.0)), sparse.eye_array(count)])
     cost = np.concatenate([np.zeros(size), -np.ones(count)])
     # The bound keeps rounding error in the rows from being magnified into a direction.
-    for reach, method in ((1e8, "highs-ds"), (1e8, "highs-ipm"), (1e5, "highs-ds")):
+    for reach, method in ((1e8, "highs-ds"), (1e8, "highs-ipm"), (1e5, "highs-ds"), (np.inf, "highs-ds")):
         bounds = [(-reach, reach)] * size + [(0.0, 1.0)] * count
         found = optimize.linprog(cost, constraints, np.zeros(count), bounds=bounds, method=method)  # type: ignore[call-overload]
         if found.status == 0:

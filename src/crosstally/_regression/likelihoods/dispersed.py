@@ -74,7 +74,8 @@ class Dispersed(Likelihood):
         return self.poisson.predictor(parameters[:-1])
 
     def spread(self, parameters: FloatArray) -> float:
-        return max(float(parameters[-1]) * self.spread_unit, self.floor)
+        # A power of Python's own float raises an error where it overflows, as it may in a trial step.
+        return np.float64(max(parameters[-1] * self.spread_unit, self.floor))
 
     def evaluate(self, parameters: FloatArray) -> Derivatives:
         terms = _Terms(*map(self.weigh, self.terms(self.predictor(parameters), self.spread(parameters))))
