@@ -14,6 +14,7 @@ from crosstally._core.model_comparison import ModelComparison
 from crosstally._core.notes import note_where, without_warnings
 from crosstally._core.requirements import as_table
 from crosstally._core.scores import ScoresLike
+from crosstally._core.stacks import counted_notes
 from crosstally._core.table import Table, TableLike
 from crosstally._loglinear.catalogue import FAMILIES, Problem, problem_of
 from crosstally._loglinear.choice import TestOptions
@@ -21,7 +22,7 @@ from crosstally._loglinear.external import External
 from crosstally._loglinear.family import square_family
 from crosstally._loglinear.fit import LoglinearFit, stacked
 from crosstally._loglinear.hand_methods import TITLES
-from crosstally._loglinear.part import Part, counted_notes, fit_parts, over_stack
+from crosstally._loglinear.part import Part, fit_parts, over_stack
 from crosstally._loglinear.survey_tests import design_effects_of
 from crosstally._numerics.arrays import divide, log
 

@@ -1,9 +1,7 @@
-"""The fit of one table, and the joining of the results of a stack."""
+"""The fit of one table."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -14,6 +12,7 @@ from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import label, listing, plural, quote
 from crosstally._core.notes import Note, note, note_where, without_warnings
 from crosstally._core.result import Result
+from crosstally._core.stacks import joined, table_at
 from crosstally._core.table import Table
 from crosstally._loglinear import hand_methods
 from crosstally._loglinear.catalogue import Problem
@@ -124,7 +123,7 @@ def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
         raise InputError(f"no cell is left for {problem.model.name}: all those of a table are excluded or diagonal")
     parts = []
     for index in np.ndindex(problem.table.shape[:-ndim]):
-        table = problem.table._map_cells(partial(_pick, index, ndim), problem.model.axes) if index else problem.table
+        table = table_at(problem.table, index)
         observed, cells = floats(table.counts), all_cells[index]
         if table._survey and observed.any():
             observed = observed * (table.n / observed.sum())
@@ -133,10 +132,6 @@ def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
         _require_fixed_margin(table, solution)
         parts.append(Part.of(table, solution, method))
     return parts
-
-
-def _pick(index: tuple[int, ...], ndim: int, cells: Any) -> Any:
-    return cells[(..., *index, *[slice(None)] * ndim)]
 
 
 def _require_fixed_margin(table: Table, solution: Solution) -> None:
@@ -162,41 +157,4 @@ def over_stack(stack: tuple[Axis, ...], items: Sequence[_Item], answer: Callable
         return answer(items[0])
     with without_warnings():
         results = [answer(item) for item in items]
-    return _joined(stack, results)
-
-
-def _joined(stack: tuple[Axis, ...], results: Sequence[_Result]) -> _Result:
-    fullest = max(results, key=lambda result: sum(value is not None for value in vars(result).values()))
-    changes: dict[str, Any] = {"notes": counted_notes([result.notes for result in results])}
-    for each in fields(fullest):
-        values, sample = [getattr(result, each.name, None) for result in results], getattr(fullest, each.name)
-        if each.name == "axes":
-            changes["axes"] = (*stack, *sample)
-        elif isinstance(sample, Result):
-            changes[each.name] = _joined(stack, values)  # type: ignore[type-var]
-        elif each.name in ("method", "statistic_name") and len(set(values)) > 1:
-            changes[each.name] = np.array(values).reshape([len(axis) for axis in stack])
-        elif isinstance(sample, int | float | np.ndarray) and each.name not in ("level", "draws"):
-            changes[each.name] = _padded(values, tuple(len(axis) for axis in stack))
-        elif each.name.startswith("_"):
-            changes[each.name] = None
-    return replace(fullest, **changes)
-
-
-def _padded(values: Sequence[Any], stack: tuple[int, ...]) -> FloatArray:
-    shape = tuple(np.max([np.shape(value) for value in values if value is not None], axis=0).astype(int))
-    joined = np.full((len(values), *shape), np.nan)
-    for position, value in enumerate(values):
-        if value is not None:
-            joined[position : position + 1][:, *map(slice, np.shape(value))] = value
-    return joined.reshape(*stack, *shape)
-
-
-def counted_notes(groups: Sequence[Sequence[Note]]) -> tuple[Note, ...]:
-    """The first note of each code, saying how many tables have one."""
-    times = Counter(code for notes in groups for code in {each.code for each in notes})
-    first = {each.code: each for notes in reversed(groups) for each in notes}
-    return tuple(
-        note(code, f"{each.message} ({times[code]:,} of {len(groups):,} tables)", each.severity, count=times[code])
-        for code, each in first.items()
-    )
+    return joined(stack, results)
