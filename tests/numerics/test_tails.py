@@ -5,7 +5,7 @@ import pytest
 from crosstally._numerics.discrepancy import deviance_terms
 from crosstally._numerics.log_mass import binomial_log_mass, poisson_log_mass
 from crosstally._numerics.roots import find_root, find_root_from
-from crosstally._numerics.tails import chi2_tail, f_tail, normal_tail, t_tail
+from crosstally._numerics.tails import _continued_fraction, chi2_tail, f_tail, normal_tail, t_tail
 
 
 @pytest.fixture(autouse=True)
@@ -50,3 +50,15 @@ def test_roots_of_an_array_of_equations():
     np.testing.assert_allclose(find_root_from(lambda x: np.exp(x) - targets, np.zeros(3), 0.5), np.log(targets))
     roots = find_root(lambda x: x**2 - targets, np.zeros(3), 1e7, tolerance=0.0)
     np.testing.assert_allclose(roots, np.sqrt(targets), rtol=1e-12)
+
+
+def test_a_continued_fraction_stops_when_each_element_has_once_settled():
+    asked = []
+
+    def terms(k):
+        asked.append(k)
+        # The first element has settled by its fifth term; rounding then stirs it, as it can in a large stack.
+        return np.array([1e-13 * (k > 5), 1.0]), np.array([1.0, 2.0])
+
+    assert _continued_fraction(np.ones(2), terms) == pytest.approx([1, np.sqrt(2)], rel=1e-14)
+    assert len(asked) < 30

@@ -145,3 +145,9 @@ def test_the_outcomes_that_a_plot_marks_add_up_to_the_exact_pvalue(alternative):
     ):
         law = test._null_distribution()
         assert law.probabilities[law.extreme].sum() == pytest.approx(test.pvalue)
+
+
+def test_plus_four_is_the_wald_interval_of_the_padded_counts_even_at_an_end():
+    found = ct.binomial_proportion([0, 7], 7, method="plus-four", level=0.8)
+    padded = ct.binomial_proportion([2, 9], 11, method="wald", level=0.8)
+    assert [*found.lower, *found.upper] == pytest.approx([*padded.lower, *padded.upper])

@@ -153,3 +153,10 @@ def test_diagnostic_accuracy_follows_the_labels():
     table = ct.Table([[15, 23], [42, 20]], levels={"test": ["ill", "well"], "truth": ["well", "ill"]})
     assert ct.diagnostic_accuracy(table, event="ill").sensitivity.estimate == pytest.approx(23 / 43)
     assert ct.diagnostic_accuracy(table, positive="well", event="ill").has_note("worse-than-chance")
+
+
+def test_with_no_discordant_pair_every_p_value_is_1_and_z_is_undefined():
+    for options in ({}, {"mid_p": True}, {"method": "exact"}, {"continuity": True}):
+        test = ct.symmetry_test([[5, 0], [0, 7]], **options)
+        assert test.pvalue == 1
+        assert np.isnan(test.z)

@@ -41,7 +41,9 @@ def binomial_limits(successes: ArrayLike, trials: ArrayLike, level: float, metho
             if method == "mid-p":
                 lower = _mid_p_root(lambda p, k: np.where(k > n, 0, special.betainc(k, n - k + 1, p)), x, tail, 1.0)
                 upper = _mid_p_root(lambda p, k: np.where(k < 1, 0, special.betaincc(k, n - k + 1, p)), x, tail, 1.0)
-        lower, upper = np.where(x == 0, 0.0, np.clip(lower, 0, 1)), np.where(x == n, 1.0, np.clip(upper, 0, 1))
+        lower, upper = np.clip(lower, 0, 1), np.clip(upper, 0, 1)
+        if method != "plus-four":  # Below a level of 95% that interval, by its definition, can stop short of an end.
+            lower, upper = np.where(x == 0, 0.0, lower), np.where(x == n, 1.0, upper)
     return np.where(n > 0, lower, np.nan), np.where(n > 0, upper, np.nan)
 
 

@@ -132,12 +132,14 @@ def _toward_upper_tail(statistic: ArrayLike, alternative: str) -> FloatArray:
 def _continued_fraction(first: FloatArray, terms: Callable[[int], tuple[FloatArray, FloatArray | float]]) -> FloatArray:
     """b0 + a1/(b1 + a2/(b2 + ...)) by Lentz's method, where `terms(k)` is (a_k, b_k)."""
     value, c, d = first.copy(), first.copy(), np.zeros_like(first)
-    settled = 0
+    # Rounding keeps a converged factor wobbling about 1, so each element stops for good after two quiet terms.
+    quiet_terms = np.zeros(first.shape, dtype=np.int64)
     for k in range(1, _MAX_TERMS):
         a, b = terms(k)
         c, d = b + a / c, 1 / (b + a * d)
-        value *= c * d
-        settled = settled + 1 if np.all(np.abs(c * d - 1) < 1e-15) else 0
-        if settled == 2:
+        working = quiet_terms < 2
+        value *= np.where(working, c * d, 1.0)
+        quiet_terms = np.where(working & (np.abs(c * d - 1) >= 1e-15), 0, quiet_terms + 1)
+        if (quiet_terms >= 2).all():
             break
     return value

@@ -145,7 +145,7 @@ def symmetry_test(
         if not b.ndim:
             log_mass = partial(binomial_log_mass, trials=b + c, p=0.5)
             law = partial(count_null, log_mass, float(b), float(b + c) / 2, alternative)
-        return ExactPValues(tail.log_p, b, null_distribution=law)
+        return ExactPValues(np.where(b + c > 0, tail.log_p, 0.0), b, null_distribution=law)
 
     title, name = f"McNemar's exact test{', mid-p' * bool(mid_p)}", f"mcnemar{'-mid-p' * bool(mid_p)}"
     return made_exact(test, None if exact else small, pvalues, method=name, title=title)
@@ -202,7 +202,7 @@ def _mcnemar(
         fields |= {"statistic": np.where(b + c > 0, z, 0.0), "statistic_name": "z", "df": None, **tail_fields(tail)}
     return McNemarTest(
         **fields,
-        z=divide(b - c, np.sqrt(b + c), at_zero=0.0),
+        z=divide(b - c, np.sqrt(b + c)),
         difference=_difference(table, comparison, level) if complete else None,
         odds_ratio=_odds_ratio(b, c, table, comparison, level),
     )
