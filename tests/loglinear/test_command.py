@@ -78,7 +78,7 @@ def test_a_saved_report(cli, tmp_path):
         (("--distance", "1,1,1;1,1,1;1,1,1"), "goes with --model gravity"),
         (("-m", "symmetry", "-m", "independence"), "not nested"),
         (("-m", "symmetry", "-m", "saturated", "--completed"), "--completed cannot go with several models"),
-        (("-m", "square", "--test", "exact"), "cannot go with a family"),
+        (("-m", "square", "--not-nested"), "cannot go with a family"),
     ],
 )
 def test_bad_input(cli, arguments, message):
@@ -101,3 +101,8 @@ def test_the_worked_examples_give_the_published_figures(name, figures, capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"caussinus_{name}.py"))
     printed = capsys.readouterr().out
     assert [figure for figure in figures if figure not in printed] == []
+
+
+def test_a_family_takes_the_options_of_the_tests(loglinear):
+    tests = loglinear(*EWES, "-m", "symmetry-partition", "--statistic", "pearson")["tests"]
+    assert tests["symmetry"]["statistic"] == pytest.approx(19.511, abs=1e-3)

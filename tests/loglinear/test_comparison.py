@@ -76,3 +76,18 @@ def test_rounding_error_is_not_shown_as_a_statistic():
     family = ct.loglinear([[5, 52, 1], [26, 5, 3], [8, 12, 9]], "square")
     assert family.tests["quasi-independence | quasi-symmetry"].statistic == 0
     assert [note.code for note in family.notes].count("small-expected-counts") == 1
+
+
+def test_a_fit_made_elsewhere_is_judged_as_given_even_with_no_df():
+    fit = ct.loglinear([[4, 6], [5, 5]], fitted=[[5, 5], [5, 5]], df=0)
+    assert (fit.pearson, fit.fitted[0, 0]) == (pytest.approx(0.4), 5)
+    assert np.isnan(fit.pvalue)
+
+
+def test_a_family_is_tested_again_with_other_options():
+    family = ct.compare_models(ct.loglinear(EYES, "square"), statistic="pearson")
+    assert family.method == "square"
+    assert [family.tests[name].statistic for name in family.names] == pytest.approx(family.pearson)
+    assert family.tests["symmetry | quasi-symmetry"].statistic == pytest.approx(19.10655 - 7.25774, abs=1e-3)
+    with pytest.raises(ct.CrosstallyError, match="family of models"):
+        ct.compare_models(family, nested=False)

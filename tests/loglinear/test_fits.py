@@ -101,7 +101,7 @@ def test_a_stack_is_its_tables_one_by_one():
             assert_allclose(read(fit)[k], read(one))
         assert_allclose(fit.parameters("coefficients").test.pvalue[k], one.parameters("coefficients").test.pvalue)
     assert fit.parameters().to_frame().shape[0] == 16
-    assert "3 of 4 tables" in repr(fit)
+    assert "the first of 3 such tables in 4" in " ".join(repr(fit).split())
 
 
 def test_strata_are_a_stack_unless_the_formula_names_them():

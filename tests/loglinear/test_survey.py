@@ -96,3 +96,18 @@ def test_strata_are_domains():
 def test_refusals(call, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         call()
+
+
+def test_a_comparison_passes_on_the_options_of_its_tests():
+    fits = [ct.loglinear(table(), model) for model in ("symmetry", "quasi-symmetry")]
+    options = {"method": "bootstrap", "draws": 30, "seed": 5}
+    expected = fits[0].test(**options).replicate_statistics
+    assert len(expected) == 30
+    for given in (fits, ct.loglinear(table(), "symmetry-partition")):
+        compared = ct.compare_models(given, **options)
+        assert compared.test.draws == 30
+        other = ct.compare_models(given, **options | {"seed": 6})
+        assert not np.allclose(compared.test.replicate_statistics, other.test.replicate_statistics)
+    assert_allclose(compared.tests["symmetry"].replicate_statistics, expected)
+    observed = ct.compare_models(compared, design_effects="observed").tests["symmetry"]
+    assert observed.pvalue == pytest.approx(fits[0].test(design_effects="observed").pvalue)

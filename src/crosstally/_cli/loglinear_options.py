@@ -44,7 +44,7 @@ class ModelOptions:
         None
     )
     method: Annotated[
-        str, _option("NAME", "maximum-likelihood (the default), neyman, spanning-tree, least-squares or one-step.")
+        str, _option("NAME", "ml (maximum likelihood, the default), neyman, spanning-tree, least-squares or one-step.")
     ] = "ml"
     add: Annotated[float, _option("X", "A constant to add to each cell of the model.")] = 0.0
 

@@ -1,6 +1,6 @@
 """Comparing fitted models of any kind: information criteria, nested tests and the partition of chi-square."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import nan
@@ -9,7 +9,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from crosstally._core import formatting
-from crosstally._core.arguments import check_level
+from crosstally._core.arguments import DEFAULT_SEED, check_level
 from crosstally._core.document import Block, Facts, Grid, Heading, NoteList
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import plural, quote
@@ -35,6 +35,17 @@ class ModelSummary:
     notes: tuple[Note, ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class Testing:
+    """How the models are to be tested. `None` asks for the fits' own default."""
+
+    statistic: str | None = None
+    method: str | None = None
+    design_effects: str | None = None
+    draws: int | None = None
+    seed: int = DEFAULT_SEED
+
+
 @runtime_checkable
 class ComparableFit(Protocol):
     """What `compare_models` asks of a fit. The other fit is always of the same class."""
@@ -47,8 +58,8 @@ class ComparableFit(Protocol):
     def _is_within(self, larger: Any) -> bool:
         """Whether this model is a special case of the other."""
 
-    def _test_within(self, larger: Any | None, statistic: str | None, method: str | None) -> TestResult | None:
-        """The test of this model given a larger one; `None` for an option asks for its default.
+    def _test_within(self, larger: Any | None, testing: Testing) -> TestResult | None:
+        """The test of this model given a larger one.
 
         With no larger model it is the test of fit, or `None` where that does not belong in a partition.
         """
@@ -82,6 +93,7 @@ class ModelComparison(Result):
     overall_level: FloatArray | None = None
     selected: str | None = None
     _fits: tuple[Any, ...] = ()
+    _retested: "Callable[[Testing], ModelComparison] | None" = None
 
     @property
     def fits(self) -> dict[str, Any]:
@@ -138,6 +150,9 @@ def compare_models(
     nested: bool = True,
     statistic: str | None = None,
     method: str | None = None,
+    design_effects: str | None = None,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
     alpha: float | Sequence[float] = 0.05,
 ) -> ModelComparison:
     """Compare fits of `loglinear`, or of `glm`, to the same data.
@@ -147,10 +162,14 @@ def compare_models(
     larger one. Choose the models before seeing the data; otherwise a test that does not reject means little.
 
     Args:
-        fits: Two or more fits in any order, or one list of them, or one dict of them by name.
+        fits: Two or more fits in any order, or one list of them, or one dict of them by name. Or the family that
+            `loglinear` gives for `"square"` or `"symmetry-partition"`, to make its tests with these options.
         nested: `False` compares models that are not nested, by their criteria alone.
         statistic: `"likelihood-ratio"`, `"wald"`, `"score"`, or `"pearson"` for tables. The default is the fits' own.
         method: The reference distribution, such as `"bootstrap"` for a survey. The default is the fits' own.
+        design_effects: For log-linear models of a survey, `"null"` or `"observed"`, as in a fit's `test`.
+        draws: The bootstrap weights to draw, for a design that has none.
+        seed: Their seed.
         alpha: The significance level of each test, or a list with one for each.
 
     Examples:
@@ -159,6 +178,11 @@ def compare_models(
         Traceback (most recent call last):
         crosstally._core.errors.InputError: compare_models needs fits of loglinear or glm, but got 1
     """
+    testing = Testing(statistic=statistic, method=method, design_effects=design_effects, draws=draws, seed=seed)
+    if len(fits) == 1 and isinstance(fits[0], ModelComparison) and fits[0]._retested:
+        if not nested or not np.array_equal(alpha, 0.05):
+            raise InputError("a family of models has its own tests, so nested= and alpha= do not apply; use its .fits")
+        return fits[0]._retested(testing)
     named = _named(fits)
     (first_name, first), *others = named.items()
     for name, fit in others:
@@ -166,11 +190,13 @@ def compare_models(
         if difference:
             raise InputError(f"{quote(first_name)} and {quote(name)} cannot be compared: {difference}")
     if not nested:
+        if testing != Testing():
+            raise InputError("models that are not nested have no tests, so the options of a test do not apply")
         return tabulate(named, {}, method="criteria", title="Comparison of models")
     order = _nesting_order(named)
-    tests = {order[0]: named[order[0]]._test_within(None, statistic, method)}
+    tests = {order[0]: named[order[0]]._test_within(None, testing)}
     for larger, smaller in pairwise(order):
-        tests[f"{smaller} | {larger}"] = named[smaller]._test_within(named[larger], statistic, method)
+        tests[f"{smaller} | {larger}"] = named[smaller]._test_within(named[larger], testing)
     steps = {name: test for name, test in tests.items() if test is not None}
     levels = _levels(alpha, len(steps))
     significant = [test.pvalue <= level for test, level in zip(steps.values(), levels, strict=True)]

@@ -25,7 +25,7 @@ class External(Model):
             raise InputError("a fit made elsewhere needs both fitted= and df=")
         values, included = cell_values(fitted, table.axes, "fitted"), ~table.excluded
         tested = included & ((values != 0) | (table.counts > 0))
-        if check_whole("df", df) > tested.sum():
+        if check_whole("df", df, least=0) > tested.sum():
             raise InputError(f"df is {df}, but the fit has only {tested.sum()} cells")
         return cls(
             "external", table.axes, np.nan_to_num(positive_values(values, tested, table.axes, "fitted")), int(df)

@@ -1,16 +1,17 @@
 """The models of a square table, fitted and compared together (Caussinus 1965, V.II and V.IV)."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing
-from crosstally._core.model_comparison import ModelComparison, tabulate
+from crosstally._core.model_comparison import ModelComparison, Testing, tabulate
 from crosstally._core.notes import note, note_where
 from crosstally._core.requirements import as_table, square
 from crosstally._core.table import Table
-from crosstally._loglinear.choice import TestOptions
 from crosstally._loglinear.fit import LoglinearFit
 
 # Each model with a larger one.
@@ -38,11 +39,15 @@ def square_family(given: Table, fit: Callable[[Table, str], LoglinearFit], *, wh
         fits["symmetric-quasi-independence"] = fit(given, "symmetric-quasi-independence")
         if not table.excluded.diagonal().any():
             fits["independence"] = fit(table, "independence")
-    options = TestOptions(None, design_effects="null") if table._survey else TestOptions("likelihood-ratio")
-    parts = {name: each._parts[0] for name, each in fits.items()}
-    tests = {name: options.run(part, None) for name, part in parts.items()}
+    return _compared(fits, whole, Testing())
+
+
+def _compared(fits: dict[str, LoglinearFit], whole: bool, testing: Testing) -> ModelComparison:
+    if fits["symmetry"].table._survey:
+        testing = replace(testing, design_effects=testing.design_effects or "null")
+    tests = {name: each._test_within(None, testing) for name, each in fits.items()}
     steps = [(smaller, larger) for smaller, larger in _STEPS if smaller in fits]
-    tests |= {f"{smaller} | {larger}": options.run(parts[smaller], parts[larger]) for smaller, larger in steps}
+    tests |= {f"{smaller} | {larger}": fits[smaller]._test_within(fits[larger], testing) for smaller, larger in steps}
     rejected = sorted({larger for _, larger in steps if tests[larger].pvalue < 0.05})
     doubt = f"The data reject {listing(rejected, quoted=False)} at 5%, and a test given a rejected model means little."
     meaning = "Symmetry is quasi-symmetry with equal margins, so symmetry | quasi-symmetry tests marginal homogeneity."
@@ -51,6 +56,7 @@ def square_family(given: Table, fit: Callable[[Table, str], LoglinearFit], *, wh
         tests,
         method="square" if whole else "symmetry-partition",
         title="Models of a square table" if whole else "Partition of symmetry",
+        _retested=partial(_compared, fits, whole),
         notes=(
             note("symmetry-partition", meaning, "info"),
             *note_where(bool(rejected), "larger-model-rejected", doubt),

@@ -14,7 +14,7 @@ from crosstally._core.display import to_json
 from crosstally._core.document import Block
 from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
-from crosstally._core.model_comparison import ModelSummary
+from crosstally._core.model_comparison import ModelSummary, Testing
 from crosstally._core.result import Result, Values, long_columns
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
@@ -228,9 +228,10 @@ class LoglinearFit(Result):
         self._parts[0].require_likelihood("a test of nested models")
         return self._parts[0].solution.is_within(larger._parts[0].solution)
 
-    def _test_within(self, larger: "LoglinearFit | None", statistic: str | None, method: str | None) -> TestResult:
+    def _test_within(self, larger: "LoglinearFit | None", testing: Testing) -> TestResult:
         part = self._parts[0]
-        options = TestOptions(statistic or (None if part.is_survey else "likelihood-ratio"), method or "auto")
+        statistic = testing.statistic or (None if part.is_survey else "likelihood-ratio")
+        options = TestOptions(statistic, testing.method or "auto", testing.design_effects, testing.draws, testing.seed)
         return options.run(part, larger._parts[0] if larger else None)
 
     def _blocks(self, max_rows: int | None = None) -> list[Block]:

@@ -58,7 +58,8 @@ def loglinear(  # type: ignore[misc]
             the diagonal, unless cells are excluded), `"uniform-association"`, `"gravity"`. For a square table:
             `"symmetry"`, `"quasi-symmetry"`, `"symmetric-quasi-independence"`, and for unordered pairs `"intraclass"`
             and `"hardy-weinberg"`. `"square"` fits and compares the square-table models, and `"symmetry-partition"`
-            splits symmetry into quasi-symmetry and marginal homogeneity; these two return what `compare_models` does.
+            splits symmetry into quasi-symmetry and marginal homogeneity; these two return what `compare_models` does,
+            and can be given to it for other tests.
         excluded: More cells to set aside: `"diagonal"`, a boolean array, or tuples of labels.
         weights: Known positive factors of the cells' means, such as exposures or inverse distances.
         distance: For the gravity model, the distance of each cell. The mean falls as a fitted power of it.

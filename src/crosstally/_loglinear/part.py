@@ -46,7 +46,7 @@ class Part:
     def of(cls, table: Table, solution: Solution, method: str) -> "Part":
         nominal = solution.degrees(solution.cells)
         df = nominal if (solution.support == solution.cells).all() else solution.degrees(solution.support)
-        if not df:
+        if not df and not isinstance(solution.model, External):
             solution = replace(solution, fitted=np.where(solution.support, solution.observed, 0.0))
         hand = None if method == "ml" else hand_fit(solution, method)
         observed, fitted = solution.observed[solution.support], (hand or solution).fitted[solution.support]

@@ -14,7 +14,7 @@ from crosstally._core.display import to_json
 from crosstally._core.document import Block, NoteList
 from crosstally._core.errors import ConvergenceError, InputError
 from crosstally._core.estimate import Estimate
-from crosstally._core.model_comparison import ModelComparison, ModelSummary, tabulate
+from crosstally._core.model_comparison import ModelComparison, ModelSummary, Testing, tabulate
 from crosstally._core.notes import note, without_warnings
 from crosstally._core.result import Result
 from crosstally._core.significance import TestResult
@@ -346,7 +346,10 @@ class Fit(Result):
     def _is_within(self, larger: "Fit") -> bool:
         return comparison.is_within(self._estimation, larger._estimation)
 
-    def _test_within(self, larger: "Fit | None", statistic: str | None, method: str | None) -> TestResult | None:
+    def _test_within(self, larger: "Fit | None", testing: Testing) -> TestResult | None:
         if larger is None:
             return None
-        return comparison.nested_test(self._estimation, larger._estimation, statistic or "auto", method or "auto")
+        if testing.design_effects is not None:
+            raise InputError("design_effects= is for log-linear models, not for regressions")
+        options = testing.statistic or "auto", testing.method or "auto", testing.draws, testing.seed
+        return comparison.nested_test(self._estimation, larger._estimation, *options)

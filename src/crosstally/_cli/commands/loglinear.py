@@ -36,6 +36,9 @@ class TestOptions:
     test: Annotated[
         str | None, _test("NAME", "exact or simulation; for a survey, rao-scott-f, mixture, bootstrap, ...")
     ] = None
+    design_effects: Annotated[
+        Literal["null", "observed"] | None, _test(None, "For a survey, the table at which they are taken.")
+    ] = None
     draws: Annotated[int | None, _test("N", "The number of random tables or bootstrap weights.")] = None
     seed: Annotated[int | None, _test("N", "Their seed.")] = None
     max_work: Annotated[float | None, _test("N", "The limit on an exact test, in operations.")] = None
@@ -43,7 +46,7 @@ class TestOptions:
 
     def of_fit(self) -> dict[str, Any]:
         """The arguments of a fit's `test` that were given."""
-        given = {name: getattr(self, name) for name in ("statistic", "draws", "seed", "max_work")}
+        given = {name: getattr(self, name) for name in ("statistic", "design_effects", "draws", "seed", "max_work")}
         return {name: value for name, value in (given | {"method": self.test}).items() if value is not None}
 
 
@@ -116,18 +119,12 @@ def command(
         fits, asked = modelling.fits(table, rows, reading.where), testing.of_fit()
         families = [fit for fit in fits if isinstance(fit, ModelComparison)]
         if families:
-            _refuse(
-                "a family of models, which is fitted alone with its default tests",
-                {"another --model": len(fits) > 1, "an option of the tests": testing != TestOptions()},
-                reporting,
-            )
-            result: Displayable = families[0]
+            wrong = {"another --model": len(fits) > 1, "--not-nested": testing.not_nested}
+            _refuse("a family of models", wrong | {"--max-work": "max_work" in asked}, reporting)
+            result: Displayable = compare_models(families[0], **asked) if asked else families[0]
         elif len(fits) > 1:
-            unused = {f"--{name.replace('_', '-')}": name in asked for name in ("draws", "seed", "max_work")}
-            _refuse("several models", unused, reporting)
-            result = compare_models(
-                fits, nested=not testing.not_nested, statistic=testing.statistic, method=testing.test
-            )
+            _refuse("several models", {"--max-work": "max_work" in asked}, reporting)
+            result = compare_models(fits, nested=not testing.not_nested, **asked)
         elif testing.not_nested:
             raise InputError("--not-nested compares models; give --model more than once")
         else:
