@@ -190,3 +190,14 @@ def test_the_example_gives_the_thesiss_figures(capsys):
     shown = capsys.readouterr().out
     for figure in ("4.2493", "-0.2049", "5.34e-04", "7.59e-07", "0.0991", "8.71e-276"):
         assert figure in shown
+
+
+@pytest.mark.parametrize("method", ["auto", "naylor-smith", "tierney-kadane", "tierney-kadane-ratio"])
+@pytest.mark.parametrize(("unit", "factor"), [(1e7, 1), (1, 10**7)])
+def test_moments_of_the_exponential_keep_their_digits_in_a_narrow_posterior(method, unit, factor):
+    data = {"period": unit * np.array(TRIPLETS["period"]), "triplets": factor * np.array(TRIPLETS["triplets"])}
+    exact, fit = ct.bayes.poisson(FORMULA, data), ct.bayes.poisson(FORMULA, data, method=method)
+    pseudo = fit.pseudo_bayes()
+    for mean, sd in ((fit.mean, fit.sd), (pseudo.estimate, np.sqrt(pseudo.loss))):
+        assert sd[1] == pytest.approx(exact.sd[1], rel=2e-3, abs=0)
+        assert abs(mean[1] - exact.mean[1]) < 2e-3 * exact.sd[1]

@@ -169,17 +169,15 @@ class PoissonPosterior(Result):
 
     def pseudo_bayes(self) -> PseudoBayes:
         """Vachon's estimates and their losses, by this fit's own method. They need two moments of each exp(b)."""
-        axes, rows = np.eye(len(self.names)), self._inference.rows
+        rows = self._inference.rows
         with quiet():
-            first, second = (floats([self._solution.finite_log_moment(k * axis) for axis in axes]) for k in (1, 2))
-            loss = np.expm1(second - 2 * first)
-            estimate = first - loss / 2
+            estimate, losses = self._solution.pseudo_moments(self.sd, crossed=False)
             fitted = rows.model.frame.entries.by_row(np.exp(rows.offset + rows.design @ estimate))
         return PseudoBayes(
             method=self.method,
             title=f"Pseudo-Bayes estimates, {TITLES[str(self.method)]}",
             estimate=estimate,
-            loss=loss,
+            loss=np.diag(losses),
             fitted=fitted,
             axes=self.coefficients.axes,
             notes=self.notes,

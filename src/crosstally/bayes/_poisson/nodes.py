@@ -162,7 +162,9 @@ class Nodes:
         logs = self._log_weights + np.add.outer(self.left @ slopes, self.right @ slopes)
         found = special.logsumexp(logs - powers[0] * self._log_totals if self.kernel.collapses else logs)
         if self.kernel.collapses:
-            found += np.log(special.poch(self._events, powers[0]))
+            rising = special.poch(self._events, powers[0])
+            rough = special.gammaln(self._events + powers[0]) - special.gammaln(self._events)
+            found += np.log(rising) if 1e-300 < rising < np.inf else rough
         return float(powers @ self.centre + found - self._log_total_weight)
 
     @property

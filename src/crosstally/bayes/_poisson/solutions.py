@@ -1,7 +1,7 @@
 """Each method's posterior of the coefficients, behind one interface."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -68,6 +68,27 @@ class Solution(ABC):
             )
         return found
 
+    def pseudo_moments(self, sd: FloatArray, *, crossed: bool) -> tuple[FloatArray, FloatArray]:
+        """Vachon's estimates and the matrix of his losses, which has its diagonal alone unless `crossed`.
+
+        They are the first and second differences of `log_moment` between the powers 0, 1 and 2. Where a coefficient's
+        `sd` is so small that rounding would swamp those, they are taken about the same centres over a wider step.
+        """
+        rounding = np.finfo(np.float64).eps * abs(self.rows.likelihood.constant)
+        reach = np.maximum(0.5, np.clip(2000 * np.sqrt(rounding), 0.005, 0.3) / sd)
+        axes, steps, curvature = np.eye(len(sd)), np.diag(reach), np.zeros((len(sd), len(sd)))
+        known = cache(lambda powers: self.finite_log_moment(floats(powers)) if any(powers) else 0.0)
+
+        def change(centre: FloatArray, j: int) -> float:
+            return float((known(tuple(centre + steps[j])) - known(tuple(centre - steps[j]))) / (2 * reach[j]))
+
+        for j, k in zip(*(np.triu_indices if crossed else np.diag_indices)(len(sd)), strict=True):
+            centre = (axes[j] + axes[k]) / 2
+            difference = change(centre + steps[k], j) - change(centre - steps[k], j)
+            curvature[j, k] = curvature[k, j] = difference / (2 * reach[k])
+        losses = floats(np.expm1(curvature))
+        return floats([change(axis / 2, j) for j, axis in enumerate(axes)]) - np.diag(losses) / 2, losses
+
 
 class Integrated(Solution):
     """By a rule of quadrature, or by Laplace's expansion of the whole posterior."""
@@ -120,19 +141,16 @@ class FullyExponential(Solution):
         return self._log_integral(powers) - float(self.log_evidence or 0)
 
     @cached_property
-    def _log_means(self) -> FloatArray:
-        return floats([self.finite_log_moment(axis) for axis in np.eye(self.kernel.size)])
+    def _moments(self) -> tuple[FloatArray, FloatArray]:
+        return self.pseudo_moments(self.integral.moments.sd, crossed=True)
 
-    @cached_property
-    def covariance(self) -> FloatArray:  # type: ignore[override]
-        axes, products = np.eye(self.kernel.size), np.zeros((self.kernel.size,) * 2)
-        for j, k in zip(*np.triu_indices(len(axes)), strict=True):
-            products[j, k] = products[k, j] = self.finite_log_moment(axes[j] + axes[k])
-        return floats(np.expm1(products - np.add.outer(self._log_means, self._log_means)))
-
-    @cached_property
+    @property
     def mean(self) -> FloatArray:  # type: ignore[override]
-        return floats(self._log_means - np.diag(self.covariance) / 2)
+        return self._moments[0]
+
+    @property
+    def covariance(self) -> FloatArray:  # type: ignore[override]
+        return self._moments[1]
 
     def fitted(self) -> FloatArray:
         return floats(np.exp(self.rows.offset + [self.finite_log_moment(row) for row in self.rows.design]))
