@@ -33,6 +33,11 @@ def run():
     for model in ("quasi-symmetry", "quasi-independence"):
         peak = run_python(LARGE.format(model=model)).megabytes
         yield Target(f"{model}, 2000 x 2000, with standard errors: memory", peak, "limit", 1000, unit="MB")
+    stack = np.random.default_rng(0).poisson(40, (10_000, 4, 4))
+    seconds, together = cpu_time(lambda: ct.loglinear(stack, "quasi-symmetry"))
+    loop_seconds, alone = cpu_time(lambda: [ct.loglinear(table, "quasi-symmetry").deviance for table in stack[:200]])
+    check_agreement("a loop", together.deviance[:200], alone, 1e-9)
+    yield Target("quasi-symmetry, 10,000 tables of 4 x 4", seconds, "our own loop", 50 * loop_seconds, 20)
     counts = workloads.square(200)
     seconds, fit = cpu_time(lambda: ct.loglinear(counts, "quasi-symmetry"), repeats=25)
     with tempfile.TemporaryDirectory() as folder:

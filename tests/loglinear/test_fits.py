@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import crosstally as ct
+from crosstally._loglinear.batch import Batch
 from tests.loglinear import oracle
 from tests.loglinear.oracle import EYES, SQUARE_MODELS
 
@@ -224,3 +225,26 @@ def test_results_travel():
 def test_bad_input(table, model, options, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         ct.loglinear(table, model, **options)
+
+
+@pytest.mark.parametrize(
+    "model", [*SQUARE_MODELS, "intraclass", "hardy-weinberg", "uniform-association", "saturated", "a + b", "a"]
+)
+def test_a_large_stack_is_fitted_together_as_it_is_one_by_one(model):
+    rng = np.random.default_rng(3)
+    counts = rng.poisson(rng.choice([0, 0.6, 3, 1e7], (2, 6, 1, 1)) * rng.gamma(1, size=(2, 6, 4, 4)))
+    counts[..., 0, 1] += counts[..., 0, 1] < counts[..., 1, 0]
+    counts = np.triu(counts) if model in ("intraclass", "hardy-weinberg") else counts
+    excluded, weights = rng.random(counts.shape) < 0.1, rng.gamma(2, size=counts.shape)
+    excluded[..., 0, 1], excluded[..., 3, 3] = False, True
+    table = ct.Table(counts, ("s", "t", "a", "b"), by=("s", "t"), excluded=excluded)
+    fit = pickle.loads(pickle.dumps(ct.loglinear(table, model, weights=weights)))
+    assert isinstance(fit._parts, Batch)
+    g2, adjusted = fit.test(statistic="likelihood-ratio"), fit.residuals("adjusted")
+    for at in np.ndindex(2, 6):
+        one = ct.loglinear(ct.Table(counts[at], ("a", "b"), excluded=excluded[at]), model, weights=weights[at])
+        for name in ("fitted", "pearson", "df", "df_nominal", "log_pvalue", "bic", "boundary", "mle_exists"):
+            assert_allclose(getattr(fit, name)[at], getattr(one, name), rtol=1e-8, atol=1e-10, err_msg=name)
+        assert_allclose(g2.log_pvalue[at], one.test(statistic="likelihood-ratio").log_pvalue, rtol=1e-8, atol=1e-10)
+        assert_allclose(adjusted[at], one.residuals("adjusted"), rtol=1e-6)
+        assert all(fit.has_note(note.code) for note in one.notes)

@@ -1,13 +1,17 @@
 """Large-sample tests of a model, against the saturated one or a larger one, for independent subjects."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.notes import Note, note, note_where
 from crosstally._core.significance import TestResult
+from crosstally._loglinear.batch import Batch
 from crosstally._loglinear.hand_methods import INEFFICIENT, log_residuals
+from crosstally._loglinear.model import Model
 from crosstally._loglinear.part import Part, denoised
-from crosstally._numerics.arrays import FloatArray
+from crosstally._numerics.arrays import BoolArray, FloatArray, floats
 from crosstally._numerics.tails import Tail, chi2_tail
 
 SYMBOLS = {"pearson": "X2", "likelihood-ratio": "G2", "wald": "W2", "score": "score"}
@@ -69,15 +73,35 @@ def _lack_of_fit(part: Part, statistic: str) -> tuple[float, int]:
     if statistic != "wald":
         return part.deviance if statistic == "likelihood-ratio" else part.pearson, part.df
     residuals = log_residuals(part.solution, part.solution.observed)
-    return np.nan if residuals is None else denoised(np.square(residuals).sum(), part.solution), part.df_nominal
+    value = np.nan if residuals is None else denoised(np.square(residuals).sum(), part.solution.observed.sum())
+    return float(value), part.df_nominal
+
+
+def batch_test(batch: Batch, statistic: str) -> TestResult:
+    """The test of fit of each table, by X2 or G2."""
+    value, model = batch.pearson if statistic == "pearson" else batch.deviance, batch.problem.model
+    tail, tested = chi2_tail(value, batch.df), batch.df > 0
+    return replace(
+        chi_square_test(batch[0], None, statistic),
+        statistic=value,
+        df=floats(batch.df),
+        pvalue=np.where(tested, tail.p, np.nan),
+        log_pvalue=np.where(tested, tail.log_p, np.nan),
+        axes=batch.problem.table.axes[: -len(model.axes)],
+        notes=_cautions_of_fit(model, batch.means, tested),
+    )
 
 
 def _cautions(part: Part, larger: Part | None, value: float, df: int) -> tuple[Note, ...]:
-    if not df:
-        cause = "fits the table exactly" if larger is None else f"is the same here as {larger.name}"
-        return (note("nothing-to-test", f"The model {part.name} {cause}, so there is nothing to test.", "info"),)
+    if larger is None:
+        return _cautions_of_fit(part.solution.model, part.solution.fitted, np.asarray(df > 0))
+    same = f"The model {part.name} is the same here as {larger.name}, so there is nothing to test."
     negative = "Pearson's X2 is smaller for the smaller model, so p is 1; differences of G2 are never negative."
-    fitted: FloatArray = part.solution.fitted
+    return note_where(not df, "nothing-to-test", same, "info") or note_where(value < 0, "negative-difference", negative)
+
+
+def _cautions_of_fit(model: Model, fitted: FloatArray, tested: BoolArray) -> tuple[Note, ...]:
+    exact = f"The model {model.name} fits the table exactly, so there is nothing to test."
     instead = 'fewer levels, or method="exact" for quasi-independence and quasi-symmetry'
-    sparse = small_expected_notes(too_small(fitted, fitted.ndim), instead) if larger is None else ()
-    return sparse + note_where(value < 0, "negative-difference", negative)
+    sparse = small_expected_notes(too_small(fitted, len(model.axes)) & tested, instead)
+    return sparse + note_where(~tested, "nothing-to-test", exact, "info")

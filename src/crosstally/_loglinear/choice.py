@@ -1,17 +1,21 @@
 """Which test a set of options asks for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from crosstally._core.arguments import DEFAULT_SEED, choose
+from crosstally._core.axis import Axis
 from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import quote
 from crosstally._core.significance import TestResult
 from crosstally._exact.limits import REPORT_WORK, Effort
 from crosstally._exact.pvalues import ORDERINGS
-from crosstally._loglinear.chi_square import SYMBOLS, chi_square_test
+from crosstally._loglinear.batch import Batch
+from crosstally._loglinear.chi_square import SYMBOLS, batch_test, chi_square_test
 from crosstally._loglinear.exact import exact_test
-from crosstally._loglinear.part import Part
+from crosstally._loglinear.part import Part, over_stack
 from crosstally._loglinear.survey_tests import survey_test
+from crosstally._numerics.discrepancy import DISCREPANCIES
 from crosstally._survey.cell_tests import SURVEY_METHODS
 
 _EXACT = ("exact", "simulation")
@@ -29,6 +33,13 @@ class TestOptions:
     draws: int | None = None
     seed: int = DEFAULT_SEED
     max_work: float = REPORT_WORK
+
+    def of_fits(self, stack: tuple[Axis, ...], parts: Batch | Sequence[Part]) -> TestResult:
+        """The test of fit of each table."""
+        statistic, plain = self.statistic or "pearson", self.design_effects is None and self.draws is None
+        if isinstance(parts, Batch) and plain and self.method in ("auto", "asymptotic") and statistic in DISCREPANCIES:
+            return batch_test(parts, statistic)
+        return over_stack(stack, parts, lambda part: self.run(part, None))
 
     def run(self, part: Part, larger: Part | None) -> TestResult:
         """The test of a model within a larger one, or else its test of fit."""

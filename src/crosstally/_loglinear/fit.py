@@ -20,6 +20,7 @@ from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
 from crosstally._exact.limits import REPORT_WORK
 from crosstally._loglinear import completion
+from crosstally._loglinear.batch import Batch
 from crosstally._loglinear.chi_square import statistic_of
 from crosstally._loglinear.choice import TestOptions
 from crosstally._loglinear.interactions import ADJUSTMENTS, Interactions, interactions, named_contrasts
@@ -27,7 +28,7 @@ from crosstally._loglinear.one_cycle import CycleRatio, cycle_ratio
 from crosstally._loglinear.parameters import parameters
 from crosstally._loglinear.part import Part, cell_labels, over_stack
 from crosstally._loglinear.presentation import fit_blocks, fit_methods
-from crosstally._loglinear.residuals import KINDS, residuals
+from crosstally._loglinear.residuals import KINDS, adjusted_residuals, residuals
 from crosstally._numerics.arrays import BoolArray, FloatArray, read_only
 from crosstally._survey.design_effects import total_deviations
 
@@ -75,7 +76,7 @@ class LoglinearFit(Result):
     boundary: BoolArray
     mle_exists: bool | BoolArray
     axes: tuple[Axis, ...]
-    _parts: tuple[Part, ...]
+    _parts: Batch | tuple[Part, ...]
     _test: TestResult
 
     @property
@@ -111,7 +112,9 @@ class LoglinearFit(Result):
 
         An adjusted residual is standard normal if the model holds, also for a survey; it is NaN where the fit is exact.
         """
-        return self._stacked(lambda part: residuals(part, choose("kind", kind, KINDS)))
+        if choose("kind", kind, KINDS) == "adjusted":
+            return self._stacked(adjusted_residuals)
+        return read_only(residuals(self.observed, self.fitted, kind))
 
     def parameters(self, kind: str | None = None, *, reference: Any = None, level: float = 0.95) -> Estimate:
         """The parameters, with standard errors and Wald limits.
@@ -155,7 +158,7 @@ class LoglinearFit(Result):
             max_work: The limit on enumeration, in operations.
         """
         options = TestOptions(statistic, method, design_effects, draws, seed, max_work)
-        return self._noted(self._each(lambda part: options.run(part, None)))
+        return self._noted(options.of_fits(self.axes, self._parts))
 
     def interactions(self, contrasts: Any = None, *, adjust: str = "scheffe", level: float = 0.95) -> Interactions:
         """Simultaneous intervals for contrasts of log counts that are 0 if the model holds, such as log odds ratios.

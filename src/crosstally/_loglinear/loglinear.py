@@ -7,22 +7,24 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from crosstally._core.arguments import choose
+from crosstally._core.axis import Axis
 from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.formatting import number, quote
 from crosstally._core.labelling import Cells
 from crosstally._core.model_comparison import ModelComparison
-from crosstally._core.notes import note_where, without_warnings
+from crosstally._core.notes import Note, note_where, without_warnings
 from crosstally._core.requirements import as_table
 from crosstally._core.scores import ScoresLike
 from crosstally._core.stacks import counted_notes
 from crosstally._core.table import Table, TableLike
+from crosstally._loglinear.batch import Batch
 from crosstally._loglinear.catalogue import FAMILIES, Problem, problem_of
 from crosstally._loglinear.choice import TestOptions
 from crosstally._loglinear.external import External
 from crosstally._loglinear.family import square_family
 from crosstally._loglinear.fit import LoglinearFit, stacked
 from crosstally._loglinear.hand_methods import TITLES
-from crosstally._loglinear.part import Part, fit_parts, over_stack
+from crosstally._loglinear.part import Part, fit_parts
 from crosstally._loglinear.survey_tests import design_effects_of
 from crosstally._numerics.arrays import divide, log
 
@@ -117,27 +119,32 @@ def with_gaps(table: TableLike) -> TableLike:
 def _fitted(problem: Problem, method: str, add: float) -> LoglinearFit:
     table, name = problem.table, problem.model.name
     stack = table.axes[: -len(problem.model.axes)]
-    parts = fit_parts(problem, method, add)
-    test = over_stack(stack, parts, lambda part: TestOptions().run(part, None))
-    if stack:
-        with without_warnings():
-            each = [part.notes() for part in parts]
-    notes = counted_notes(each) if stack else parts[0].notes()
-    figures = {key: stacked(stack, [getattr(part, key) for part in parts]) for key in _FIGURES}
-    n = stacked(stack, [part.solution.observed.sum() for part in parts])
-    expected = stacked(stack, [_null_mean(part) for part in parts])
+    within = tuple(range(len(stack), len(table.axes)))
+    if not problem.cells.any(axis=within).all():
+        raise InputError(f"no cell is left for {name}: all those of a table are excluded or diagonal")
+    parts: Batch | tuple[Part, ...]
+    if Batch.suits(problem, method):
+        parts = Batch.of(problem, add)
+        figures = {key: getattr(parts, key) for key in _FIGURES}
+        observed, expected, notes = parts.observed, parts.df, parts.notes()
+    else:
+        parts = tuple(fit_parts(problem, method, add))
+        figures = {key: stacked(stack, [getattr(part, key) for part in parts]) for key in _FIGURES}
+        observed = stacked(stack, [part.solution.observed for part in parts])
+        expected, notes = stacked(stack, [_null_mean(part) for part in parts]), _notes(stack, parts)
+    test, n = TestOptions().of_fits(stack, parts), observed.sum(axis=within)
     return LoglinearFit(
         method=method,
         title=f"Log-linear model: {name}" + ("" if method == "ml" else f", by {TITLES[method]}"),
         model=name,
         table=table,
-        observed=stacked(stack, [part.solution.observed for part in parts]),
+        observed=observed,
         pvalue=test.pvalue,
         log_pvalue=test.log_pvalue,
         aic=figures["deviance"] - 2 * expected,
         bic=figures["deviance"] - expected * (np.nan if table.sampling == "survey" else log(np.maximum(n, 1))),
         discrepancy=divide(figures["pearson"] - expected, n),
-        mle_exists=stacked(stack, [not part.boundary.any() for part in parts]),
+        mle_exists=~figures["boundary"].any(axis=within),
         axes=stack,
         notes=(
             *table.notes,
@@ -146,13 +153,21 @@ def _fitted(problem: Problem, method: str, add: float) -> LoglinearFit:
             *notes,
             *test.notes,
         ),
-        _parts=tuple(parts),
+        _parts=parts,
         _test=test,
         **figures,
     )
 
 
 _FIGURES = ("fitted", "pearson", "deviance", "df", "df_nominal", "boundary")
+
+
+def _notes(stack: tuple[Axis, ...], parts: tuple[Part, ...]) -> tuple[Note, ...]:
+    if not stack:
+        return parts[0].notes()
+    with without_warnings():
+        each = [part.notes() for part in parts]
+    return counted_notes(each)
 
 
 def _null_mean(part: Part) -> float:

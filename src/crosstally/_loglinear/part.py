@@ -1,11 +1,12 @@
 """The fit of one table."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crosstally._core.axis import Axis
 from crosstally._core.errors import InputError, SamplingError
@@ -52,7 +53,8 @@ class Part:
         observed, fitted = solution.observed[solution.support], (hand or solution).fitted[solution.support]
         terms = (pearson_terms, deviance_terms)
         pearson, deviance = (
-            denoised(each(observed, fitted).sum(), solution) if (fitted > 0).all() else np.nan for each in terms
+            float(denoised(each(observed, fitted).sum(), solution.observed.sum())) if (fitted > 0).all() else np.nan
+            for each in terms
         )
         return cls(table, solution, method, hand, df, nominal, pearson, deviance)
 
@@ -111,16 +113,14 @@ class Part:
         return notes + note_where(np.isnan(self.pearson), "negative-fit", negative, "void")
 
 
-def denoised(statistic: Any, solution: Solution) -> float:
-    """A statistic of fit, which is 0 if the fit is off by no more than about 1e-10 of the counts."""
-    return 0.0 if statistic <= 1e-20 * solution.observed.sum() else float(statistic)
+def denoised(statistic: ArrayLike, n: ArrayLike) -> FloatArray:
+    """A statistic of fit, which is 0 if the fit is off by no more than about 1e-10 of the `n` counts."""
+    return np.where(floats(statistic) <= 1e-20 * floats(n), 0.0, statistic)
 
 
 def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
     """The fit of each table of the stack, in order."""
     ndim, all_cells = len(problem.model.axes), problem.cells
-    if not all_cells.any(axis=tuple(range(-ndim, 0))).all():
-        raise InputError(f"no cell is left for {problem.model.name}: all those of a table are excluded or diagonal")
     parts = []
     for index in np.ndindex(problem.table.shape[:-ndim]):
         table = table_at(problem.table, index)
@@ -129,12 +129,12 @@ def fit_parts(problem: Problem, method: str, add: float) -> list[Part]:
             observed = observed * (table.n / observed.sum())
         weights = None if problem.weights is None else problem.weights[index]
         solution = Solution.of(problem.model, observed + add * cells if add else observed, cells, weights)
-        _require_fixed_margin(table, solution)
+        require_fixed_margin(table, solution)
         parts.append(Part.of(table, solution, method))
     return parts
 
 
-def _require_fixed_margin(table: Table, solution: Solution) -> None:
+def require_fixed_margin(table: Table, solution: Solution) -> None:
     if table._fixed is None or table._survey or isinstance(solution.model, External):
         return
     k = table._position(table._fixed)
@@ -151,10 +151,10 @@ def cell_labels(axes: Sequence[Axis], cells: BoolArray) -> Iterator[tuple[Any, .
         yield tuple(axis.levels[i] for axis, i in zip(axes, cell, strict=True))
 
 
-def over_stack(stack: tuple[Axis, ...], items: Sequence[_Item], answer: Callable[[_Item], _Result]) -> _Result:
+def over_stack(stack: tuple[Axis, ...], items: Iterable[_Item], answer: Callable[[_Item], _Result]) -> _Result:
     """The answer for the only item, or the answers for those of a stack as one result whose numbers are arrays."""
     if not stack:
-        return answer(items[0])
+        return answer(next(iter(items)))
     with without_warnings():
         results = [answer(item) for item in items]
     return joined(stack, results)

@@ -13,17 +13,19 @@ KINDS = ("pearson", "deviance", "adjusted", "raw")
 _EXACTLY_FITTED = 1e-9
 
 
-def residuals(part: Part, kind: str) -> FloatArray:
-    observed, fitted = part.solution.observed, part.fitted
+def residuals(observed: FloatArray, fitted: FloatArray, kind: str) -> FloatArray:
+    """The raw, Pearson or deviance residuals."""
     raw = observed - fitted
     with quiet():
         if kind == "deviance":
             return floats(np.sign(raw) * np.sqrt(deviance_terms(observed, fitted)))
-        pearson = np.where(raw == 0, 0.0, raw / np.sqrt(fitted))
-    if kind != "adjusted":
-        return raw if kind == "raw" else pearson
+        return raw if kind == "raw" else np.where(raw == 0, 0.0, raw / np.sqrt(fitted))
+
+
+def adjusted_residuals(part: Part) -> FloatArray:
     part.require_likelihood("an adjusted residual")
-    variances = np.zeros(raw.shape)
+    pearson = residuals(part.solution.observed, part.fitted, "pearson")
+    variances = np.zeros(pearson.shape)
     if part.df:
         residualiser = part.solution.residualiser(part.solution.fitted)
         if part.is_survey:
