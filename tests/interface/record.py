@@ -21,6 +21,7 @@ from crosstally._cli.app import build_app
 from crosstally._core.axis import Axis
 from crosstally._core.display import Displayable
 from crosstally._core.notes import Note
+from crosstally._data.dataset import Dataset
 
 RECORD = Path(__file__).with_name("record.txt")
 ONLY_PRINTED = ("FitReport", "RegressionReport", "CellValues")
@@ -98,6 +99,7 @@ def python_lines():
             yield f"name {full}"
             if inspect.isfunction(found) or found in (ct.Table, ct.Design, ct.ReplicateDesign):
                 yield from arguments(full, found)
+    yield from (f"member Dataset.{name}" for name in ("columns", "notes", "to_frame") if hasattr(Dataset, name))
     results = {each for each in descendants(Displayable) if each.__module__.startswith("crosstally.")}
     for owner in (Displayable, *results, ct.Design, ct.ReplicateDesign, Note, Axis):
         if not owner.__name__.startswith("_") and owner.__name__ not in ONLY_PRINTED:
