@@ -8,11 +8,12 @@ density, so a stray subject far from the diagonal, whose cell's mass underflows,
 import numpy as np
 from scipy import special
 
-from crosstally._numerics.arrays import BoolArray, FloatArray, floats, quiet
+from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats, quiet
 from crosstally._numerics.roots import find_root
 
 _ALMOST_ONE = 1 - 1e-15
 _STEP = 1e-5
+_SECANTS = 12
 
 # The tanh-sinh rule on (0, 1).
 _GRID = np.arange(-48, 49) / 16
@@ -24,17 +25,45 @@ def polychoric(p: FloatArray) -> FloatArray:
     """It is 1 or -1 where no pair of subjects is discordant or none concordant, and NaN where none is either."""
     with quiet():
         rising, falling = _has_concordant_pair(p), _has_concordant_pair(p[..., ::-1])
-        negative = _score(p, *_thresholds(p), np.zeros(p.shape[:-2])) < 0
+        start = _first_step(p)
+        negative, inside = start < 0, rising & falling
         turned = np.where(negative[..., None, None], p[..., ::-1], p)
-        a, b = _thresholds(turned)
-        inside = rising & falling
-
-        def slope(rho: FloatArray) -> FloatArray:
-            return np.where(inside, np.arctan(_score(turned, a, b, rho)), 0.0)
-
-        start = np.zeros(inside.shape)
-        size = np.where(slope(start) <= 0, 0.0, find_root(slope, start, _ALMOST_ONE, tolerance=1e-13))
+        size = np.zeros(inside.shape)
+        wanted = inside & (start != 0)
+        size[wanted] = _solve(turned[wanted], np.abs(start[wanted]))
     return np.where(inside, np.where(negative, -size, size), np.where(rising, 1.0, np.where(falling, -1.0, np.nan)))
+
+
+def _first_step(p: FloatArray) -> FloatArray:
+    """One step of Fisher scoring from 0, where the score is the covariance of the levels' mean normal scores."""
+    u, v = (-np.diff(np.exp(-(cuts**2) / 2), axis=-1) for cuts in _thresholds(p))
+    rows, columns = divide(u, p.sum(axis=-1), at_zero=0.0), divide(v, p.sum(axis=-2), at_zero=0.0)
+    covariance = np.einsum("...i,...ij,...j->...", rows, p, columns)
+    return floats(2 * np.pi * covariance / ((u * rows).sum(axis=-1) * (v * columns).sum(axis=-1)))
+
+
+def _solve(p: FloatArray, start: FloatArray) -> FloatArray:
+    """The positive root of the score for each of a flat stack: by secants in Fisher's z, or failing that a bracket."""
+    a, b = _thresholds(p)
+    root, working = np.full(len(p), np.nan), np.arange(len(p))
+    z, step = np.arctanh(np.minimum(start, 0.9)), np.full(len(p), 0.02)
+    before = _score(p, a, b, np.tanh(z))
+    for _ in range(_SECANTS):
+        z = z + step
+        score = _score(p[working], a[working], b[working], np.tanh(z))
+        slope = (score - before) / step
+        step = np.clip(-score / slope, -0.5, 0.5)
+        sound = (slope < 0) & (z + step > 0)
+        done = sound & (np.abs(step) < 1e-9)
+        root[working[done]] = np.tanh(z + step)[done]
+        working, z, step, before = (each[sound & ~done] for each in (working, z, step, score))
+        if not working.size:
+            break
+    if (left := np.isnan(root)).any():
+        rest, zero = (p[left], a[left], b[left]), np.zeros(np.count_nonzero(left))
+        found = find_root(lambda rho: np.arctan(_score(*rest, rho)), zero, _ALMOST_ONE, tolerance=1e-13)
+        root[left] = np.where(_score(*rest, zero) <= 0, 0.0, found)
+    return root
 
 
 def polychoric_gradient(p: FloatArray) -> FloatArray:
@@ -112,12 +141,15 @@ def _at_corners(a: FloatArray, b: FloatArray, rho: FloatArray) -> tuple[FloatArr
     owen = special.owens_t(a, (b - rho * a) / (a * sine)) + special.owens_t(b, (a - rho * b) / (b * sine))
     integral = owen - np.abs(special.ndtr(a) - special.ndtr(b)) / 2 + (a * b < 0) / 2
     relative = integral * np.exp(-log_density)
-    # Owen's (1956) formula cancels where the integral is small.
+    # Owen's (1956) formula cancels where the integral is small; there it is summed over the angle, in half-angle form.
     small = integral < 1e-5
+    if not small.any():
+        return log_density, relative
     a, b, exponent, angle = a[small], b[small], exponent[small], np.arccos(rho[small])
-    area = np.zeros_like(a)
+    area, apart, together = np.zeros_like(a), (a - b) ** 2 / 8, a * b / 2
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        theta = angle * node
-        area += weight * np.exp(-((a - b) ** 2) / (2 * np.sin(theta) ** 2) - a * b / (1 + np.cos(theta)) - exponent)
+        tangent = np.tan(angle * (node / 2)) ** 2
+        secant = 1 + tangent
+        area += weight * np.exp(-secant * (apart * secant / tangent + together) - exponent)
     relative[small] = area * angle * sine[small]
     return log_density, relative
