@@ -1,7 +1,8 @@
 """Agreement beyond chance: Cohen's kappa for two raters, and Fleiss' for more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -143,11 +144,22 @@ def agreement_weights(levels: Axis, weights: str | ArrayLike = "none", scores: S
     if choose("weights", weights, ("none", "linear", "quadratic")) == "none":
         refuse_options("unweighted kappa", scores=scores)
         return np.eye(size)
-    positions = scores_of(levels, scores, "weighted kappa").values
+    positions = scores_of(levels, _shared(scores), "weighted kappa").values
     if positions is None:
         raise InputError('weighted kappa needs fixed scores, not "midrank"')
     distances = divide(np.abs(positions[:, None] - positions), np.ptp(positions), at_zero=0.0)
     return floats(1 - distances ** (1 if weights == "linear" else 2))
+
+
+def _shared(scores: ScoresLike) -> ScoresLike:
+    """The raters have one scale, so scores given by variable are those of them all."""
+    if not isinstance(scores, Mapping) or all(isinstance(each, Real) for each in scores.values()):
+        return scores
+    first, *others = scores.values()
+    if not all(np.array_equal(first, other) for other in others):
+        raise InputError(f"the raters share their levels, so {listing(scores)} must have the same scores")
+    shared: ScoresLike = first
+    return shared
 
 
 def kappa_measure(credit: FloatArray) -> Measure:
