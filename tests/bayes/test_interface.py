@@ -194,6 +194,7 @@ def test_the_command_reads_any_prior(cli, text, prior):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["--weight", "w"], "weighted totals are not"),
         (["--prior", "studnt df=3"], 'did you mean "student"'),
         (["--prior", "student"], 'needs "df"'),
         (["--prior", "student 3"], "without a name"),

@@ -165,3 +165,33 @@ def test_full_adds_to_the_short_report(table):
 def test_bad_input(table, options, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         ct.analyze(table, **options)
+
+
+def test_paired_scores_are_given_by_variable_as_elsewhere():
+    table = [[20, 8, 3], [9, 16, 7], [4, 9, 18]]
+    expected = ct.kappa(table, weights="linear", scores=[0, 1, 5]).estimate
+    assert expected != ct.kappa(table, weights="linear").estimate
+    for scores in ({"row": [0, 1, 5]}, {"row": [0, 1, 5], "column": [0, 1, 5]}):
+        assert ct.analyze(table, paired=True, scores=scores).results["weighted_kappa"].estimate == expected
+    with pytest.raises(ct.CrosstallyError, match="same scores"):
+        ct.analyze(table, paired=True, scores={"row": [0, 1, 5], "column": [0, 1, 2]})
+
+
+def test_a_count_distribution_shows_the_values_that_it_fits():
+    report = ct.analyze([109, 65, 22, 3, 1], distribution="binomial", trials=4)
+    assert list(report.table.levels[0]) == [0, 1, 2, 3, 4]
+    assert report.headline.parameter == pytest.approx(0.61 / 4)
+    assert "0.1525" in repr(report)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        ([[30, 5], [20, 15], [5, 30]], {}, 'column 1 becomes less common as the score of "row" rises'),
+        ([[30, 5], [20, 15], [5, 30]], {"event": 2}, "column 2 becomes more common"),
+        ([[5, 20, 30], [30, 15, 5]], {}, 'row 2 has the lower scores of "column"'),
+        ([[30, 9, 5], [9, 15, 9], [5, 9, 30]], {}, 'as the score of "row" rises, that of "column" rises'),
+    ],
+)
+def test_the_conclusion_gives_the_direction_of_a_trend(table, options, words):
+    assert words in ct.analyze(table, ordered=True, **options).conclusion

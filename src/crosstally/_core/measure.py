@@ -101,7 +101,7 @@ def _interval_notes(measure: Measure, value: FloatArray, error: FloatArray) -> t
         *note_where(
             error < 1e-14,
             "zero-standard-error",
-            f"The standard error of the {measure.name} is 0, so its Wald interval claims a certainty that it lacks.",
+            f"The {measure.name} estimate has a standard error of 0, so its interval claims a certainty that it lacks.",
         ),
     )
 

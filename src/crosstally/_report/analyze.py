@@ -36,6 +36,7 @@ def analyze(
     event: Level = None,
     distribution: Any = None,
     rescale: bool = False,
+    trials: int | None = None,
     bayes: bool = False,
     prior: Any = None,
     given: Literal["row", "column", "total"] | None = None,
@@ -59,6 +60,7 @@ def analyze(
         event: The level of the columns that is the event.
         distribution: For one variable, what it is tested against, as for `goodness_of_fit`.
         rescale: Divide those probabilities by their sum.
+        trials: The number of trials of a `"binomial"` distribution.
         bayes: Add the posterior, and show how it moves across the usual priors.
         prior: Its prior, as for `bayes.odds_ratio`. Giving one implies `bayes`.
         given: What the percentages add up over. The default is the row, or what the study's design calls for.
@@ -77,11 +79,13 @@ def analyze(
     """
     choose("given", given, ("row", "column", "total", None))
     found = _prepared(table, paired, ordered, scores, study)
+    if len(found.axes) == 1 and not found.axes[0].is_labelled and _is_of_counts(distribution):
+        found = Table(found, levels=[range(found.shape[0])])
     question = Question(
         scores=scores, reference=reference, event=event, level=check_level(level), full=full, draws=draws, seed=seed
     )
     with without_warnings():
-        findings = _findings(found, question, paired, distribution, rescale)
+        findings = _findings(found, question, paired, distribution, {"rescale": rescale, "trials": trials})
         if bayes or prior is not None:
             _add_posterior(findings, found, question, prior)
     for each in findings.headline.notes:
@@ -142,17 +146,22 @@ def _prepared(table: TableLike, paired: bool, ordered: Any, scores: ScoresLike, 
     return found
 
 
+def _is_of_counts(distribution: Any) -> bool:
+    """Such a distribution reads counts without labels as those of 0, 1, 2, ..., so the report must show them so."""
+    return isinstance(distribution, str) or hasattr(distribution, "pmf")
+
+
 def _size(table: Table, name: str) -> int:
     return table.shape[table._position(name)]
 
 
-def _findings(table: Table, question: Question, paired: bool, distribution: Any, rescale: bool) -> Findings:
+def _findings(table: Table, question: Question, paired: bool, distribution: Any, fitting: dict[str, Any]) -> Findings:
     if len(table.dims) == 1:
         from crosstally._report.one_way import one_way
 
         refuse_options("one variable", reference=question.reference)
-        return one_way(table, question, distribution, rescale)
-    refuse_options("more than one variable", distribution=distribution, rescale=rescale)
+        return one_way(table, question, distribution, fitting)
+    refuse_options("more than one variable", distribution=distribution, **fitting)
     if paired:
         from crosstally._report.paired import paired as paired_findings
 

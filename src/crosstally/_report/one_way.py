@@ -10,8 +10,8 @@ from crosstally._tables.frequencies import frequencies
 from crosstally._tables.goodness_of_fit import goodness_of_fit
 
 
-def one_way(table: Table, question: Question, distribution: Any, rescale: bool) -> Findings:
-    options = {"rescale": rescale, **question.simulation}
+def one_way(table: Table, question: Question, distribution: Any, fitting: dict[str, Any]) -> Findings:
+    options = fitting | question.simulation
     reason = "No distribution was named, so the shares are compared with equal ones." if distribution is None else ""
     found = Findings("one-way", goodness_of_fit(table, distribution, **options), reason, "frequencies")
     if why_no_bootstrap(table) is None:

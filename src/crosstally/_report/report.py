@@ -31,6 +31,7 @@ _LABELS = {
 _SUMMED_AXES = {"row": (-1,), "column": (-2,)}
 ONLY_IN_FULL = ("residuals", "model")
 _DIGITS = 3
+_SHOWN_OF_HEADLINE = ("Result", "Uncorrected", "Design effect", "Estimated parameter")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -85,7 +86,7 @@ class Report(Result):
     def _test_facts(self) -> Iterator[tuple[str, str]]:
         test, survey = self.headline, self.table._survey
         yield "Test", test.title
-        yield from (fact for fact in test._facts() if fact[0] in ("Result", "Uncorrected", "Design effect"))
+        yield from (fact for fact in test._facts() if fact[0] in _SHOWN_OF_HEADLINE)
         yield "Why", self.reason
         if survey:
             df = formatting.plural(survey.df, "degree of freedom", "degrees of freedom")

@@ -5,7 +5,7 @@ import numpy as np
 from crosstally._core import formatting
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import listing, percent, quote
-from crosstally._core.reference import Comparison
+from crosstally._core.reference import Comparison, event_position
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import divide
@@ -40,7 +40,7 @@ def conclusion(found: Findings, table: Table, question: Question) -> str:
     text = f"There is {_evidence(test)} that {_claim(found, table)}{_detail(found, table, question)}."
     trend = found.results.get("trend") or found.results.get("mean_score")
     if isinstance(trend, TestResult) and not np.isnan(trend.pvalue):
-        subject = "a trend" if "trend" in found.results else "a shift"
+        subject = f"a trend{_direction(trend, table, question)}" if "trend" in found.results else "a shift"
         text += f" Taking the levels in order, there is {_evidence(trend)} of {subject}."
     homogeneity = found.results.get("homogeneity")
     if isinstance(homogeneity, TestResult) and homogeneity.pvalue < NOT_SIGNIFICANT:
@@ -48,6 +48,20 @@ def conclusion(found: Findings, table: Table, question: Question) -> str:
     elif test.pvalue >= NOT_SIGNIFICANT and not (isinstance(trend, TestResult) and trend.pvalue < NOT_SIGNIFICANT):
         text += " That does not show that there is no difference."
     return text
+
+
+def _direction(trend: TestResult, table: Table, question: Question) -> str:
+    correlation = getattr(trend, "correlation", None)
+    if correlation is None or trend.pvalue >= NOT_SIGNIFICANT:
+        return ""
+    (rows, columns), rises = table.axes, correlation > 0
+    if len(columns) == 2:
+        event = columns.describe(event_position(columns, question.event))
+        return f": {event} becomes {'more' if rises else 'less'} common as the score of {quote(rows.name)} rises"
+    if len(rows) == 2:
+        upper = rows.describe(int(vars(trend)["scores"][rows.name].argmax()))
+        return f": {upper} has the {'higher' if rises else 'lower'} scores of {quote(columns.name)}"
+    return f": as the score of {quote(rows.name)} rises, that of {quote(columns.name)} {'rises' if rises else 'falls'}"
 
 
 def _evidence(test: TestResult) -> str:

@@ -57,7 +57,10 @@ def given_probabilities(table: Table, given: Any, rescale: bool) -> Classes:
     total = values.sum(axis=-1, keepdims=True)
     wrong = total[(total == 0) | ((np.abs(total - 1) > _ROUNDING) & (not rescale))]
     if wrong.size:
-        raise InputError(f"the probabilities sum to {wrong[0]:g}, not 1; for ratios such as 9:3:3:1, use rescale=True")
+        raise InputError(
+            f"the probabilities sum to {wrong[0]:g}, not 1; for ratios use rescale=True, or on the command line write "
+            "them with colons, as in 9:3:3:1"
+        )
     values = values / total
     shown = listing(map("{:.4g}".format, values), quoted=False) if values.ndim == 1 else "given"
     return Classes(table, values, f"the proportions {shown}")
@@ -109,7 +112,7 @@ def named_distribution(table: Table, name: str, parameter: Any, trials: Any, poo
     """The Poisson or binomial distribution, whose parameter, unless given, is estimated from the unpooled counts."""
     binomial = choose("distribution", name, ("poisson", "binomial")) == "binomial"
     if binomial == (trials is None):
-        raise InputError("trials= gives the number of trials of a binomial distribution, and is needed for just that")
+        raise InputError("a binomial distribution, and no other, needs its number of trials: trials= (--trials)")
     size = check_whole("trials", trials) if binomial else None
     if parameter is None:
         counts = floats(subject_counts(table, "a fit with an estimated parameter", instead="parameter="))

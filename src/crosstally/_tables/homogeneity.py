@@ -133,7 +133,8 @@ def _no_three_way(table: Table, statistic: Any, method: Any, draws: int | None, 
     test = loglinear(table._replace(by=table.by[: len(table.dims) - 3]), "no-three-way").test(
         statistic=statistic, method=method, draws=draws, seed=seed
     )
-    return replace(test, null=f"the odds ratios are the same at every level of {quote(table.dims[-3])}")
+    null = f"the odds ratios are the same at every level of {quote(table.dims[-3])}"
+    return replace(test, null=null, title=test.title.replace("of fit", "of no three-way interaction"))
 
 
 def _strata_notes(used: BoolArray) -> tuple[Note, ...]:

@@ -34,8 +34,9 @@ def command(
     ] = None,
     distribution: Annotated[
         str | None,
-        typer.Option(metavar="SHARES", help="What one variable is tested against: 0.5,0.3,0.2 or 9:3:3:1 or poisson."),
+        typer.Option(metavar="SHARES", help="What one variable is tested against: 0.6,0.4, 3:1, poisson, binomial."),
     ] = None,
+    trials: Annotated[int | None, typer.Option(metavar="N", help="The trials of a binomial distribution.")] = None,
     bayes: Annotated[bool, typer.Option("--bayes", help="Add the posterior, across the usual priors.")] = False,
     prior: Annotated[str | None, typer.Option(help="Its prior, as for the command bayes.")] = None,
     given: Annotated[
@@ -77,6 +78,7 @@ def command(
         event=event,
         distribution=distribution and _words_or_numbers(split_list(distribution.replace(":", ",")), "--distribution"),
         rescale=":" in (distribution or ""),
+        trials=trials,
         bayes=bayes,
         prior=prior and parse_prior(prior),
         given=given,

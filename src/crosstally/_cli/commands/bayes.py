@@ -12,7 +12,7 @@ from crosstally._cli.poisson_options import PoissonOptions
 from crosstally._cli.prior_option import parse_prior
 from crosstally._cli.table_options import TableOptions
 from crosstally._core.arguments import DEFAULT_SEED
-from crosstally._core.errors import InputError
+from crosstally._core.errors import InputError, SamplingError
 from crosstally._core.table import Table
 
 if TYPE_CHECKING:
@@ -86,6 +86,7 @@ def command(
     level: Annotated[float, typer.Option(metavar="P", help="The probability of each interval.")] = 0.95,
     draws: Annotated[int | None, _option("N", "The size of a simulation.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Its seed.")] = DEFAULT_SEED,
+    weight: Annotated[str | None, typer.Option(hidden=True)] = None,
     regression: PoissonOptions,
     tabling: TableOptions,
     reading: InputOptions,
@@ -99,6 +100,11 @@ def command(
       crosstally bayes example:titanic sex survived --measure relative-risk --prior jeffreys
       crosstally bayes example:triplets "triplets ~ period" --prior normal --bayes-factor period
     """
+    if weight is not None:
+        raise SamplingError(
+            "a posterior needs counts of independent subjects, and a survey's weighted totals are not; use the "
+            "commands analyze or fit for a survey, or --count if the column holds counts"
+        )
     if file and len(variables or ()) == 1 and "~" in (formula := (variables or [""])[0]):
         shared = {"reference": asked.reference, "levels": tabling.levels, "count": tabling.count}
         refuse_flags("a formula", asked, tabling, but=shared, draws=draws)
