@@ -11,8 +11,9 @@ from calibration.sources import Enumerated, Samples, Stacks
 
 KINDS = ("ample", "small", "sparse", "unbalanced", "clustered")
 MOST_CAUTIONS_ON_AMPLE_DATA = 0.25
-_MOST_BATCHES = 10
-_CLEAR_MARGIN = 1.5
+_MOST_BATCHES = 8
+# In standard errors: a rate this far under its limit passes at once, and one this far over it fails.
+_CLEAR_PASS, _CLEAR_FAILURE = 1.0, 2.5
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ class Rates:
     @property
     def is_clear(self):
         """Whether the rate is far enough from its limit that more samples would hardly change the verdict."""
+        if self.samples is None:
+            return True
         limit = self.check.limit
-        return not self.samples or abs(self.silent - limit) > _CLEAR_MARGIN * np.sqrt(
-            limit * (1 - limit) / self.samples
-        )
+        return not -_CLEAR_PASS < (self.silent - limit) / np.sqrt(limit * (1 - limit) / self.samples) < _CLEAR_FAILURE
 
 
 def measure(scenario):

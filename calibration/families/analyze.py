@@ -31,8 +31,8 @@ def _populations(ratio):
 def _checks(name, shares, options):
     truth = ct.analyze(population_counts(shares), **options).effect.estimate
     return [
-        Check(f"{name}: headline", lambda report: report, attrgetter("headline")),
-        Check(f"{name}: effect", lambda report: report, _effect, round(truth, 6)),
+        Check(f"{name}: headline", attrgetter("headline")),
+        Check(f"{name}: effect", _effect, truth=round(truth, 6)),
     ]
 
 

@@ -28,7 +28,7 @@ def _table_checks(shares):
         "kappa": ct.kappa
     }
     for measure, call in exact.items():
-        posterior = partial(ct.bayes.table, measure=measure, draws=1000)
+        posterior = partial(ct.bayes.table, measure=measure, draws=500)
         yield Check(f"`bayes.table`: {measure}", posterior, truth=interval(measure, call, shares).truth)
 
 

@@ -31,20 +31,15 @@ def _fit_test(model):
 
 def _nested(name, smaller, larger):
     def call(table):
-        return ct.compare_models(ct.loglinear(table, smaller), ct.loglinear(table, larger))
+        return ct.compare_models(ct.loglinear(table, smaller), ct.loglinear(table, larger)).test
 
-    return Check(f"`compare_models`: {name}", call, lambda found: list(found.tests.values())[-1])
+    return Check(f"`compare_models`: {name}", call)
 
 
 def partition_checks():
     """The three tests of `"symmetry-partition"`, for samples that are its result."""
     names = ("quasi-symmetry", "symmetry", "symmetry | quasi-symmetry")
-    return [
-        Check(
-            f"partition: {name.replace('|', 'given')}", lambda found: found, lambda found, name=name: found.tests[name]
-        )
-        for name in names
-    ]
+    return [Check(f"partition: {name.replace('|', 'given')}", lambda found, k=name: found.tests[k]) for name in names]
 
 
 def _parameter(model, shares, kind=None):

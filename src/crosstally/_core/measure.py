@@ -7,6 +7,7 @@ import numpy as np
 
 from crosstally._core.arguments import check_level
 from crosstally._core.delta import Statistic, replicate_notes, standard_error
+from crosstally._core.effective_counts import sparse_survey_notes
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
 from crosstally._core.result import Values
@@ -58,6 +59,7 @@ def wald_estimate(
     df = table._survey.df_within(tuple(range(-measure.ndim, 0))) if table._survey else None
     estimate = measure.on_own_scale(value)
     notes = (*notes, *replicate_notes(measure, table), *no_df_notes((df == 0) & np.isfinite(value)))
+    notes += sparse_survey_notes(table, measure.ndim)
     with quiet():
         half_width = critical_value(level, df) * error
         lower, upper = (np.clip(measure.on_own_scale(value + sign * half_width), *measure.bounds) for sign in (-1, 1))

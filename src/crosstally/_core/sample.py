@@ -18,6 +18,7 @@ from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
 
 DEFAULT_DRAWS = 1999
 MAX_REPLICATE_CELLS = 100_000_000
+ENOUGH_UNITS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,25 @@ class Sample:
     def n(self) -> int:
         """The number of rows in use."""
         return len(self.weights) if self.sizes is None else int(self.sizes.sum())
+
+    @cached_property
+    def _units(self) -> tuple[int, float]:
+        """The PSUs in use, or the rows if no PSU is known; and how many of equal weight they are worth (Kish)."""
+        if self.first_stage is None or self.psu is None:
+            squares = self.weights @ self.weights if self.squares is None else self.squares.sum()
+            return self.n, float(self.weights.sum() ** 2 / squares)
+        totals = np.bincount(self.psu, self.weights)
+        return int(np.count_nonzero(totals)), float(totals.sum() ** 2 / (totals @ totals))
+
+    def uneven_notes(self, enough: float = ENOUGH_UNITS) -> tuple[Note, ...]:
+        """The caution where a few units hold most of the weight, which the degrees of freedom do not allow for."""
+        units, worth = self._units
+        message = (
+            f"The weights are so uneven that the {count(units)} sampling units are worth about {worth:.0f}, so "
+            "intervals may be too narrow and p-values too small."
+        )
+        uneven = worth < min(enough, 2 * units / 3) or worth < min(4 * ENOUGH_UNITS, units / 2)
+        return note_where(uneven, "uneven-weights", message)
 
     def deviations(self, scores: FloatArray) -> FloatArray:
         """By linearisation, an array `d` such that `d.T @ d` is the covariance of the column totals of `scores`.

@@ -57,8 +57,10 @@ def _read(
     if sample.used is not rows.used:
         rows = _narrowed(rows, sample.used, dataset, [*map(dataset.resolve, options.get("levels") or ())])
     if isinstance(design, ReplicateDesign):
-        return rows, columns.attach(rows, sample)
-    return rows, with_stages(sample, rows, dataset, design)
+        sample = columns.attach(rows, sample)
+    else:
+        sample = with_stages(sample, rows, dataset, design)
+    return rows, replace(sample, notes=(*sample.notes, *sample.uneven_notes()))
 
 
 def _weighted(rows: Rows, weight: str | None, grouped: bool) -> Sample:

@@ -16,6 +16,7 @@ from crosstally._numerics.tails import Tail, chi2_tail
 
 SYMBOLS = {"pearson": "X2", "likelihood-ratio": "G2", "wald": "W2", "score": "score"}
 _TITLES = {"pearson": "Pearson", "likelihood-ratio": "Likelihood-ratio", "wald": "Neyman's Wald", "score": "Score"}
+_ENOUGH = 15  # Subjects for each parameter.
 _MEANINGS = {
     ("symmetry", "quasi-symmetry"): "the margins are equal",
     ("symmetric-quasi-independence", "quasi-independence"): "the margins are equal",
@@ -97,7 +98,13 @@ def _cautions(part: Part, larger: Part | None, value: float, df: int) -> tuple[N
         return _cautions_of_fit(part.solution.model, part.solution.fitted, np.asarray(df > 0))
     same = f"The model {part.name} is the same here as {larger.name}, so there is nothing to test."
     negative = "Pearson's X2 is smaller for the smaller model, so p is 1; differences of G2 are never negative."
-    return note_where(not df, "nothing-to-test", same, "info") or note_where(value < 0, "negative-difference", negative)
+    if not df:
+        return (note("nothing-to-test", same, "info"),)
+    # A difference of deviances needs counts only in the margins that the larger model fits.
+    fitted, parameters = part.solution.fitted, larger.solution.support.sum() - larger.df
+    rich = not larger.df or fitted.sum() < _ENOUGH * parameters
+    sparse = _cautions_of_fit(part.solution.model, fitted, np.asarray(True)) if rich else ()
+    return sparse + note_where(value < 0, "negative-difference", negative)
 
 
 def _cautions_of_fit(model: Model, fitted: FloatArray, tested: BoolArray) -> tuple[Note, ...]:

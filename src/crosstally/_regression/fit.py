@@ -23,6 +23,7 @@ from crosstally._numerics.arrays import FloatArray, IntArray, read_only
 from crosstally._numerics.multiplicity import Adjustment
 from crosstally._regression import comparison, effects, fit_display, nesting, summary, term_tests
 from crosstally._regression.checks import classification, inflation, parallel, patterns
+from crosstally._regression.checks.advice import with_doubts, with_interval_doubts
 from crosstally._regression.checks.diagnostics import RESIDUALS, Diagnostics, diagnostics
 from crosstally._regression.checks.dispersion import DispersionTest, dispersion_test
 from crosstally._regression.checks.step import Step, step_from
@@ -128,7 +129,7 @@ class Fit(Result):
         """
         if (method, level, alternative) == ("auto", None, "two-sided"):
             return self.coefficients
-        return intervals(self._estimation, method, level, alternative)
+        return with_interval_doubts(intervals(self._estimation, method, level, alternative), self.notes)
 
     def ratios(self, method: Interval = "auto", *, level: float | None = None) -> Estimate:
         """Odds, rate or risk ratios, named by what they compare. The arguments are those of `intervals`."""
@@ -199,9 +200,11 @@ class Fit(Result):
             seed: Their seed.
         """
         if isinstance(terms, Fit):
-            return comparison.nested_test(terms._estimation, self._estimation, statistic, method, draws, seed)
+            found = comparison.nested_test(terms._estimation, self._estimation, statistic, method, draws, seed)
+            return with_doubts(found, self.notes)
         tester, model = Tester.of(self._estimation, statistic, method, draws, seed), self._estimation.model
-        return term_tests.terms_test(tester, model.terms if terms is None else [*map(model.term, as_names(terms))])
+        tested = model.terms if terms is None else [*map(model.term, as_names(terms))]
+        return with_doubts(term_tests.terms_test(tester, tested), self.notes)
 
     def anova(
         self,
@@ -218,7 +221,7 @@ class Fit(Result):
             type: 1 adds the terms in order. 2 tests each given all that do not contain it. 3 tests each given all the
                 others, under sum coding whatever the fit's own.
         """
-        return term_tests.term_table(self._estimation, type, statistic, method, draws, seed)
+        return with_doubts(term_tests.term_table(self._estimation, type, statistic, method, draws, seed), self.notes)
 
     def predict(
         self,
@@ -352,4 +355,4 @@ class Fit(Result):
         if testing.design_effects is not None:
             raise InputError("design_effects= is for log-linear models, not for regressions")
         options = testing.statistic or "auto", testing.method or "auto", testing.draws, testing.seed
-        return comparison.nested_test(self._estimation, larger._estimation, *options)
+        return with_doubts(comparison.nested_test(self._estimation, larger._estimation, *options), larger.notes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from crosstally._core.notes import note
 from crosstally._numerics.arrays import BoolArray, IntArray, floats, quiet
-from crosstally._regression.checks.advice import advise
+from crosstally._regression.checks.advice import advise, with_interval_doubts
 from crosstally._regression.checks.dispersion import spread_estimate
 from crosstally._regression.estimation import Estimation
 from crosstally._regression.formula import term_name
@@ -37,7 +37,7 @@ def fields_of(estimation: Estimation, *, selected: bool) -> dict[str, Any]:
         "terms": tuple(map(term_name, model.terms)),
         "n": int(model.n),
         "strata": int(model.likelihood.stratum[-1]) + 1 if isinstance(model.likelihood, Conditional) else None,
-        "coefficients": coefficients,
+        "coefficients": with_interval_doubts(coefficients, notes),
         "covariance": covariance,
         **{name: spread if spread and spread.measure == name else None for name in ("theta", "phi")},
         **{name: getattr(measures, name) for name in ("dispersion", "deviance", "pearson", "df", "log_likelihood")},

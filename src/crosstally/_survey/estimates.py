@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from crosstally._core import formatting
+from crosstally._core.effective_counts import effective_counts
 from crosstally._core.estimate import Estimate
 from crosstally._core.notes import Note, note_where
 from crosstally._core.result import Values
@@ -65,6 +66,7 @@ def survey_proportions(table: Table, within: tuple[int, ...], method: str, level
     if method in ("logit", "wald"):
         message = f'A proportion of 0 or 1 has no {INTERVAL_NAMES[method]} interval; use method="korn-graubard".'
         notes += note_where(extreme.any(), "undefined-interval", message)
+        notes += _few_rows_notes(table, 5, '; method="korn-graubard" is safer')
     return SurveyEstimate(
         method=method,
         title=f"{title}, design-based {INTERVAL_NAMES[method]} intervals",
@@ -109,7 +111,7 @@ def survey_totals(table: Table, level: float) -> SurveyEstimate:
         sample_counts=survey.sample_counts,
         weighting_effect=survey.weighting_effect,
         axes=table.axes,
-        notes=(*table.notes, *_error_notes(survey.df == 0, bool((se == 0).any()))),
+        notes=(*table.notes, *_error_notes(survey.df == 0, bool((se == 0).any())), *_few_rows_notes(table, 10)),
     )
 
 
@@ -132,6 +134,12 @@ def _limits(p: FloatArray, se: FloatArray, n: FloatArray, df: Values, level: flo
         size = size * np.square(critical_value(level, n - 1) / t)
         size = np.minimum(size, n) if method == "korn-graubard-capped" else size
         return binomial_limits(size * p, size, level, "exact")
+
+
+def _few_rows_notes(table: Table, enough: int, advice: str = "") -> tuple[Note, ...]:
+    counts = effective_counts(table, len(table.shape))
+    message = f"A cell has under {enough} rows once divided by the design effect, so its interval may be too narrow"
+    return note_where(((counts > 0) & (counts < enough)).any(), "sparse-cells", f"{message}{advice}.")
 
 
 def _error_notes(no_df: bool, no_variance: bool) -> tuple[Note, ...]:

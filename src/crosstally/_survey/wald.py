@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crosstally._core.delta import Statistic, _deviations, replicate_notes
+from crosstally._core.effective_counts import sparse_survey_notes
 from crosstally._core.notes import Note, note_where
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, floats, quiet
@@ -45,7 +46,8 @@ def design_wald_test(
         simple = _deviations(statistic, single._replace(counts=single.counts * n / single.counts.sum(), **_SIMPLE))[1]
         chi_square, df = _in_free_directions(value.ravel(), spread, simple)
         hypothesis = Hypothesis(null, "W", chi_square, df, n, survey.df)
-        found = wald_f_test(hypothesis, method, subject=subject, notes=replicate_notes(statistic, single))
+        notes = (*replicate_notes(statistic, single), *sparse_survey_notes(single, statistic.ndim))
+        found = wald_f_test(hypothesis, method, subject=subject, notes=notes)
         if alternative == "two-sided":
             return replace(found, comparison=comparison)
         t = np.sign(value.item()) * np.sqrt(found.statistic)

@@ -7,6 +7,7 @@ import numpy as np
 
 from crosstally._core.arguments import ALTERNATIVES, Alternative, choose
 from crosstally._core.delta import cell_proportions, standard_error
+from crosstally._core.effective_counts import effective_counts
 from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import listing, sentence
@@ -16,7 +17,7 @@ from crosstally._core.requirements import as_table, subject_counts
 from crosstally._core.scores import ScoresLike
 from crosstally._core.significance import TestResult
 from crosstally._core.table import Table, TableLike
-from crosstally._numerics.arrays import FloatArray, divide, floats, quiet
+from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats, quiet
 from crosstally._numerics.binomial import Limits
 from crosstally._numerics.discrepancy import expected_under_independence
 from crosstally._numerics.tails import critical_value
@@ -137,10 +138,8 @@ def _calibration_notes(measure: Association, table: Table, interval: str) -> tup
     counts = floats(table.sample_counts)
     notes = _few_subjects_notes(counts)
     if measure.discrepancy and interval == "wald" and table.shape[-2:] != (2, 2):
-        rows, columns = (each[..., 0, 0] for each in levels_taken(counts))
-        statistic = counts.sum(axis=(-2, -1)) * measure.discrepancy[0].of(floats(table.counts))
         notes += note_where(
-            statistic < np.maximum(((rows - 1) * (columns - 1)) ** 2, 10),
+            is_biased_upward(measure, table),
             "biased-upward",
             f"The {measure.name} is biased upward where association is this weak, and its Wald limits are too high.",
         )
@@ -152,6 +151,15 @@ def _calibration_notes(measure: Association, table: Table, interval: str) -> tup
             "An expected count is under 1, so the interval is rough; join rare levels with Table.merge.",
         )
     return notes
+
+
+def is_biased_upward(measure: Association, table: Table, times: float = 1) -> BoolArray:
+    """Whether the bias of X2 or G2, which is its degrees of freedom, is large beside its standard deviation."""
+    assert measure.discrepancy
+    counts = effective_counts(table, 2)
+    rows, columns = (each[..., 0, 0] for each in levels_taken(counts))
+    statistic = counts.sum(axis=(-2, -1)) * measure.discrepancy[0].of(floats(table.counts))
+    return np.asarray(statistic < times * np.maximum(((rows - 1) * (columns - 1)) ** 2, 10))
 
 
 def _few_subjects_notes(counts: FloatArray) -> tuple[Note, ...]:

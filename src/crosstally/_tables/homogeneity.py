@@ -8,6 +8,7 @@ import numpy as np
 from crosstally._core.arguments import DEFAULT_SEED, choose
 from crosstally._core.axis import Level
 from crosstally._core.delta import Statistic, standard_error
+from crosstally._core.effective_counts import effective_counts
 from crosstally._core.errors import LimitError
 from crosstally._core.expected_counts import small_expected_notes, too_small
 from crosstally._core.formatting import quote
@@ -94,9 +95,7 @@ def homogeneity_test(
         refuse_options("Zelen's test", statistic=statistic)
     comparison = None if odds else str(sides)
     if survey:
-        return design_wald_test(
-            _contrasts(effect, found), found, null=null, subject="of homogeneity", method=chosen, comparison=comparison
-        )
+        return _design_based(effect, found, null, chosen, comparison)
     if statistic == "wald" or not odds:
         return replace(_wald(effect, found, null), comparison=comparison)
     if not statistic and chosen != "asymptotic":
@@ -197,6 +196,17 @@ def _wald(effect: Measure, table: Table, null: str) -> TestResult:
             *note_where(few, "small-counts", "A cell is under 5, where the Wald test is poor."),
         ),
     )
+
+
+def _design_based(effect: Measure, table: Table, null: str, method: str, comparison: str | None) -> TestResult:
+    test = design_wald_test(
+        _contrasts(effect, table), table, null=null, subject="of homogeneity", method=method, comparison=comparison
+    )
+    counts = effective_counts(table, 3)
+    few = ((counts.min(axis=(-2, -1)) < 5) & informative_strata(counts)).any(axis=-1)
+    message = "A stratum has a cell with under 5 rows once divided by the design effect, so the test rejects too often."
+    others = [each for each in test.notes if each.code != "sparse-cells"]
+    return replace(test, notes=(*others, *note_where(few, "sparse-cells", message)))
 
 
 def _contrasts(effect: Measure, table: Table) -> Statistic:

@@ -1,13 +1,17 @@
 """What a careful statistician would notice in a fit without being asked, and what to try."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from crosstally._core import formatting
+from crosstally._core.estimate import Estimate
 from crosstally._core.formatting import listing, plural, quote
-from crosstally._core.notes import Note, note
+from crosstally._core.notes import Note, note, note_where
+from crosstally._core.sample import ENOUGH_UNITS
+from crosstally._core.significance import TestResult
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import FloatArray, floats, quiet
 from crosstally._numerics.tails import chi2_tail, normal_tail
@@ -17,6 +21,10 @@ from crosstally._regression.estimation import Estimation
 from crosstally._regression.likelihoods.dispersed import GeneralizedPoisson
 from crosstally._regression.options import COUNTS, POLYTOMOUS
 
+_SPARSE = ("sparse-cells", "few-events")
+_DOUBTS = ("overdispersion", "small-counts", "few-clusters", "uneven-weights")
+_WITH_SPREAD = ("negative-binomial", "generalized-poisson", "ordinal")
+_ROWS_A_PARAMETER = 10
 _FEW = 5
 _NOTABLE_DISPERSION = 1.2
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|seqn|caseid|identifier))|.*[a-z](Id|ID)")
@@ -24,7 +32,7 @@ _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|seqn|caseid|identifier))|.*[a-z](Id
 
 @quiet()
 def advise(estimation: Estimation, estimates: FloatArray) -> tuple[Note, ...]:
-    checks = _aliasing, _boundary, _dispersion, _sparseness, _identifiers
+    checks = _aliasing, _boundary, _dispersion, _sparseness, _few_units, _identifiers
     return *_separation(estimation, estimates), *(found for check in checks for found in check(estimation))
 
 
@@ -178,6 +186,32 @@ def _sparseness(estimation: Estimation) -> Iterator[Note]:
             f"There are only {formatting.count(rarest)} of the rarest outcome for {plural(slopes, 'slope')}. {remedy}"
         )
         yield note("few-events", message)
+
+
+def _few_units(estimation: Estimation) -> Iterator[Note]:
+    """Errors that take an estimated spread as known, or that a few weights dominate, tend to be too small."""
+    model, sample, size = estimation.model, estimation.sample, estimation.space.dimension
+    if sample:
+        yield from sample.uneven_notes(ENOUGH_UNITS * size)
+    elif model.options.family in _WITH_SPREAD and model.n < _ROWS_A_PARAMETER * size:
+        message = f"There are only {plural(model.n, 'row')} for {size} parameters, so the errors tend to be too small."
+        yield note("small-counts", message)
+
+
+def with_interval_doubts(estimate: Estimate, notes: Sequence[Note]) -> Estimate:
+    """A fit's intervals, with those of its notes that hold for them."""
+    codes = _DOUBTS + _SPARSE * (estimate.method == "wald")
+    return replace(estimate, notes=(*estimate.notes, *(each for each in notes if each.code in codes)))
+
+
+def with_doubts(test: TestResult, notes: Sequence[Note]) -> TestResult:
+    """A test within a fit, with the cautions that the fit's notes call for."""
+    sparse = note_where(
+        any(each.code in ("separation", *_SPARSE) for each in notes),
+        "small-expected-counts",
+        "Some outcomes are so rare that a large-sample p-value may be too small.",
+    )
+    return replace(test, notes=(*test.notes, *(each for each in notes if each.code in _DOUBTS), *sparse))
 
 
 def _identifiers(estimation: Estimation) -> Iterator[Note]:

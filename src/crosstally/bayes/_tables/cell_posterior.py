@@ -21,6 +21,7 @@ from crosstally.bayes._tables.bayes_factor import log_bayes_factor, log_marginal
 from crosstally.bayes._tables.dirichlet import DirichletModel
 from crosstally.bayes._tables.fit import fit, fit_without_data, prior_weight_notes, simulation_note
 from crosstally.bayes._tables.model import Model, Problem, Within, shares_of_logs
+from crosstally.bayes._tables.prior_pull import cell_pull_notes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,6 +113,7 @@ def cell_posterior(problem: Problem, given: str | None, level: float) -> CellPos
     evidence, evidence_notes = _evidence(problem, model, details)
     simulated = distribution.quantile_error(floats(-1.0), False) is not None
     notes = (simulation_note(problem, "Intervals and tails are"), *model.simulation()[1]) if simulated else ()
+    notes += cell_pull_notes(model, within)
     method = "simulation" if simulated else "exact"
     return CellPosterior(
         method=method,

@@ -23,6 +23,7 @@ from crosstally.bayes._tables.approximations import NORMAL_METHODS, GramCharlier
 from crosstally.bayes._tables.exact import ODDS_RATIO, Effect, ExactEffect
 from crosstally.bayes._tables.fit import fit, fit_without_data, simulation_note
 from crosstally.bayes._tables.model import Model, Problem
+from crosstally.bayes._tables.prior_pull import effect_pull_notes
 
 if TYPE_CHECKING:
     from crosstally.bayes._tables.altham import FisherLink
@@ -94,7 +95,7 @@ def effect_posterior(
         null=float(exponentiated),
         details={**model.effect_details(effect, comparison), **answer.details},
         axes=table.axes[:-2],
-        notes=(*table.notes, *problem.prior.notes, *model.notes, *_data_notes(problem), *answer.notes),
+        notes=(*table.notes, *problem.prior.notes, *model.notes, *_data_notes(problem, effect), *answer.notes),
         _distribution=Exponential(answer.distribution, stands_for) if exponentiated else answer.distribution,
         _exact=Exponential(stands_for) if exponentiated and stands_for else stands_for,
         _before_data=partial(_before_data, effect, problem, model, comparison, exponentiated),
@@ -147,13 +148,14 @@ def _approximated(exact: Distribution, method: str, terms: int | None) -> _Answe
     return _Answer(series, method, words, series.notes(), {"coefficients": series.coefficients})
 
 
-def _data_notes(problem: Problem) -> tuple[Note, ...]:
+def _data_notes(problem: Problem, effect: Effect) -> tuple[Note, ...]:
     counts = problem.counts
     no_group = (counts[..., 0] + counts[..., 1] == 0).any(axis=-1)
     empty = (counts == 0).any(axis=(-2, -1)) & ~no_group
     return (
         *note_where(no_group, "empty-group", "A group has no subject, so only the prior speaks of its risk."),
         *note_where(empty, "empty-cell", "A cell is empty, so one tail of the posterior rests on the prior.", "info"),
+        *effect_pull_notes(problem, 2 if effect.name == "odds ratio" else 3),
     )
 
 

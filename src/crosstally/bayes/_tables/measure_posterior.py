@@ -25,6 +25,7 @@ from crosstally.bayes._posterior import Posterior
 from crosstally.bayes._tables.cell_posterior import sampled_within
 from crosstally.bayes._tables.fit import fit, prior_weight_notes, simulation_note
 from crosstally.bayes._tables.model import Model, Problem, shares_of_logs
+from crosstally.bayes._tables.prior_pull import measure_pull_notes
 
 _CELLS_AT_ONCE = 200_000
 
@@ -64,6 +65,9 @@ def measure_posterior(
     if unsigned:
         message = f"The {measure.name} cannot be negative, so its interval does not test for 0; use the Bayes factor."
         notes += (note("nonnegative-measure", message, "info"),)
+    draws = _drawn(problem, model, measure)
+    if not callable(named):
+        notes += measure_pull_notes(problem, measure, draws)
     return Posterior(
         method="simulation",
         title=f"Posterior of the {measure.name}, by simulation",
@@ -81,7 +85,7 @@ def measure_posterior(
             simulation_note(problem),
             *notes,
         ),
-        _distribution=from_draws(_drawn(problem, model, measure), measure.bounds, efficiency),
+        _distribution=from_draws(draws, measure.bounds, efficiency),
     )
 
 
