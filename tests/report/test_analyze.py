@@ -195,3 +195,10 @@ def test_a_count_distribution_shows_the_values_that_it_fits():
 )
 def test_the_conclusion_gives_the_direction_of_a_trend(table, options, words):
     assert words in ct.analyze(table, ordered=True, **options).conclusion
+
+
+@pytest.mark.parametrize("variables", [("sex",), ("sex", "high_cholesterol")])
+def test_draws_on_a_survey_are_those_of_the_bootstrap(variables):
+    design = ct.Design(weight="weight", strata="stratum", psu="psu")
+    report = ct.analyze(ct.crosstab(ct.example("nhanes"), *variables, design=design), draws=200)
+    assert (report.headline.method, report.results["bootstrap"].draws) == ("rao-scott-f", 200)

@@ -11,11 +11,13 @@ from crosstally._tables.goodness_of_fit import goodness_of_fit
 
 
 def one_way(table: Table, question: Question, distribution: Any, fitting: dict[str, Any]) -> Findings:
-    options = fitting | question.simulation
+    options = fitting | question.simulation_for(table)
     reason = "No distribution was named, so the shares are compared with equal ones." if distribution is None else ""
     found = Findings("one-way", goodness_of_fit(table, distribution, **options), reason, "frequencies")
     if why_no_bootstrap(table) is None:
-        found.add("bootstrap", goodness_of_fit, table, distribution, method="bootstrap", **options)
+        found.add(
+            "bootstrap", goodness_of_fit, table, distribution, method="bootstrap", **options | question.simulation
+        )
     if question.full:
         found.add("likelihood_ratio", goodness_of_fit, table, distribution, statistic="likelihood-ratio", **options)
     if question.event is not None:

@@ -11,6 +11,7 @@ from crosstally._core.notes import Note, note
 from crosstally._core.result import Result
 from crosstally._core.scores import ScoresLike
 from crosstally._core.significance import TestResult
+from crosstally._core.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,10 @@ class Question:
     @property
     def simulation(self) -> dict[str, Any]:
         return {"draws": self.draws, "seed": self.seed}
+
+    def simulation_for(self, table: Table) -> dict[str, Any]:
+        """The same for a default test. That of a survey draws nothing, and leaves `draws` to the bootstrap."""
+        return {} if table.sampling == "survey" else self.simulation
 
 
 @dataclass

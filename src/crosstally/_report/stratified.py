@@ -30,6 +30,6 @@ def stratified(table: Table, question: Question) -> Findings:
         refuse_options(
             "a stratified table that is larger than 2 x 2", reference=question.reference, event=question.event
         )
-    found.add("homogeneity", homogeneity_test, table, **question.simulation)
+    found.add("homogeneity", homogeneity_test, table, **question.simulation_for(table))
     found.add("strata", compare_strata, table, measure, **question.sides)
     return found

@@ -20,7 +20,7 @@ from crosstally._tables.risk_difference import risk_difference
 
 
 def two_way(table: Table, question: Question) -> Findings:
-    found = Findings("two-way", independence_test(table, **question.simulation))
+    found = Findings("two-way", independence_test(table, **question.simulation_for(table)))
     if why_no_bootstrap(table) is None:
         found.add("bootstrap", independence_test, table, method="bootstrap", **question.simulation)
     if question.full:
@@ -96,4 +96,4 @@ def incomplete(table: Table, question: Question) -> Findings:
 
     fit = loglinear(table, "independence")
     reason = "Some cells are excluded, so independence is tested in the others."
-    return Findings("incomplete", fit.test(**question.simulation), reason, results={"model": fit})
+    return Findings("incomplete", fit.test(**question.simulation_for(table)), reason, results={"model": fit})
