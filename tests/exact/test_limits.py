@@ -3,6 +3,7 @@
 import _thread
 import io
 import math
+import signal
 import threading
 import time
 
@@ -106,7 +107,10 @@ def test_threads_change_no_digit(table, options):
 @pytest.mark.parametrize(
     "options", [{"method": "exact", "max_work": 1e13}, {"method": "simulation", "draws": 10**10}], ids=str
 )
-def test_ctrl_c_stops_a_long_test(threads, options):
+def test_ctrl_c_stops_a_long_test(threads, options, request):
+    # A process started in the background inherits an ignored SIGINT, and would then never stop.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     pressed = []
     timer = threading.Timer(0.3, lambda: (pressed.append(time.process_time()), _thread.interrupt_main()))
     timer.start()

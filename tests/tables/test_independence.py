@@ -93,3 +93,10 @@ def test_wald_statistic_with_an_empty_cell_is_void():
 def test_bad_options(options, message):
     with pytest.raises(ct.CrosstallyError, match=message):
         ct.independence_test([[1, 2, 3], [4, 5, 6]], **options)
+
+
+def test_a_stack_keeps_the_caution_that_a_pvalue_is_only_a_bound():
+    diagonal = np.diag([1, *[30] * 11]) + np.eye(12, k=1, dtype=int)
+    alone = ct.independence_test(diagonal, draws=200, max_work=0)
+    assert alone.has_note("pvalue-upper-bound")
+    assert ct.independence_test([diagonal, diagonal + 20], draws=200, max_work=0).has_note("pvalue-upper-bound")

@@ -113,11 +113,12 @@ def _exact_where_small(table: Table, pearson: TestResult, small: BoolArray, effo
         "The exact test is past the work limit (max_work), so the p-value is estimated from random tables.",
         "info",
     )
+    bounds = [each for each in exact.notes if each.code == "pvalue-upper-bound"]
     return replace(
         pearson,
         title="Pearson's chi-square test, or Fisher's exact test where expected counts are small",
         **{name: merged(name) for name in ("method", "statistic", "statistic_name", "df", "pvalue", "log_pvalue")},
         pvalue_se=merged("pvalue_se", 0.0) if simulated else None,
         draws=exact.draws,
-        notes=(*pearson.notes, *notes, *simulated),
+        notes=(*pearson.notes, *notes, *simulated, *bounds),
     )
