@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import crosstally as ct
+from crosstally.bayes._distributions.shortest import balanced_interval, shortest_interval
 
 Prior = ct.bayes.Prior
 TWINS = np.array([[2, 15], [10, 3]])
@@ -272,3 +273,14 @@ def test_the_plug_in_covariance_can_be_at_an_end_of_its_range():
     found = ct.bayes.table([[0, 6], [7, 1]], prior=Prior.cell_covariance(0), draws=100).details
     assert found["plug_in_cells"][0, 0] == 0
     assert found["plug_in_rho"] == pytest.approx(-7 / 16 * 8 / 16)
+
+
+@pytest.mark.parametrize("table", [[[2, 15], [10, 3]], [[0, 5], [3, 4]]])
+@pytest.mark.parametrize(
+    ("effect", "options", "exponentiated"),
+    [("odds_ratio", {"scale": "log"}, False), ("odds_ratio", {"scale": "log"}, True), ("risk_difference", {}, False)],
+)
+def test_the_quick_shortest_interval_of_a_mixture_is_that_of_the_full_search(table, effect, options, exponentiated):
+    mixture = getattr(ct.bayes, effect)(table, prior=Prior.exchangeable(4), **options)._distribution
+    quick = balanced_interval(mixture, 0.9, exponentiated)
+    assert np.exp(quick) == pytest.approx(np.exp(shortest_interval(mixture, 0.9, exponentiated)), rel=1e-7)

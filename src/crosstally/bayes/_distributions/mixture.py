@@ -8,6 +8,7 @@ from scipy import special
 from crosstally._numerics.arrays import FloatArray, floats, quiet
 from crosstally.bayes._distributions.base import Curves, Distribution
 from crosstally.bayes._distributions.moments import cumulants_from_central, moments_from_cumulants
+from crosstally.bayes._distributions.shortest import balanced_interval
 
 _LOG_NEGLIGIBLE = -37.0
 
@@ -63,6 +64,9 @@ class Mixture(Distribution):
         weights = np.exp(self.heavy_weights)
         centre, spread = (np.quantile(each, 0.5, weights=weights, method="inverted_cdf") for each in self.heavy.bulk())
         return floats(centre), floats(spread)
+
+    def shortest(self, level: float, exponentiated: bool = False) -> tuple[FloatArray, FloatArray]:
+        return balanced_interval(self, level, exponentiated) or super().shortest(level, exponentiated)
 
     def sample(self, generator: np.random.Generator, draws: int) -> FloatArray:
         weights = np.exp(self.log_weights)

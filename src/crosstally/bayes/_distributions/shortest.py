@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _FARTHEST = 700.0
 _SCAN = np.array([-np.inf, -_FARTHEST, -40, -12, -5, *np.linspace(-3, 3, 9), 5, 12, 40, _FARTHEST, np.inf])
 _TOLERANCE = 1e-11
+_NEWTON_STEPS = 15
+_CHECKS = np.array([-1, -0.5, -0.25, -0.1, *np.linspace(0.05, 0.95, 10), 1.1, 1.25, 1.5, 2])
 
 
 class _Search:
@@ -62,6 +64,41 @@ class _Search:
         root = find_root(self.imbalance, low, high, tolerance=_TOLERANCE)
         root = np.where(np.isnan(root), _SCAN[best], root)
         return np.where(self.log_width(root) < widths.min(axis=0), root, _SCAN[best])
+
+
+def balanced_interval(
+    distribution: "Distribution", level: float, exponentiated: bool
+) -> tuple[FloatArray, FloatArray] | None:
+    """The interval of one quantity whose density is costly, by Newton's method on both ends from the equal tails.
+
+    It is `None` unless that converges and a grid shows the density to be higher inside the ends than outside them.
+    """
+
+    def curves(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        cdf, sf, pdf = distribution.logs(x)
+        return np.exp(cdf), np.exp(sf), np.exp(pdf), pdf - x * exponentiated
+
+    with quiet():
+        ends = floats(_Search(distribution, level, exponentiated).ends(floats(0.0)))
+        if exponentiated:
+            # A ratio whose density only falls has its interval at 0.
+            height = curves(ends[0] + (ends[1] - ends[0]) * np.append([-30, -10, -3], _CHECKS))[3]
+            if (np.diff(height) < 1e-9).all():
+                return floats(-np.inf), distribution.quantile(floats(np.log1p(-level)), True)
+        for _ in range(_NEWTON_STEPS):
+            width = ends[1] - ends[0]
+            cdf, sf, pdf, height = curves(np.concatenate([ends, ends + 1e-5 * width]))
+            slopes = (height[2:] - height[:2]) / (1e-5 * width)
+            excess, gap = 1 - level - cdf[0] - sf[1], height[1] - height[0]
+            step = (excess * slopes[::-1] - gap * pdf[1::-1]) / (pdf[0] * slopes[1] - pdf[1] * slopes[0])
+            size = np.abs(step).max() / width
+            if not (np.isfinite(size) and slopes[0] > 0 > slopes[1]):
+                return None
+            ends = ends + step / max(1.0, 8 * size)
+            if size < 1e-9:
+                higher = curves(ends[0] + width * _CHECKS)[3] > height[0]
+                return (ends[0], ends[1]) if (higher == (np.abs(_CHECKS - 0.5) < 0.5)).all() else None
+    return None
 
 
 def shortest_interval(distribution: "Distribution", level: float, exponentiated: bool) -> tuple[FloatArray, FloatArray]:
