@@ -201,3 +201,12 @@ def test_moments_of_the_exponential_keep_their_digits_in_a_narrow_posterior(meth
     for mean, sd in ((fit.mean, fit.sd), (pseudo.estimate, np.sqrt(pseudo.loss))):
         assert sd[1] == pytest.approx(exact.sd[1], rel=2e-3, abs=0)
         assert abs(mean[1] - exact.mean[1]) < 2e-3 * exact.sd[1]
+
+
+@pytest.mark.parametrize(("unit", "biased"), [(1, False), (0.02, True)])
+def test_pseudo_bayes_estimates_of_a_wide_posterior_carry_a_caution(unit, biased):
+    data = TRIPLETS | {"period": unit * np.array(TRIPLETS["period"])}
+    exact, fit = ct.bayes.poisson(FORMULA, data), ct.bayes.poisson(FORMULA, data, method="tierney-kadane")
+    assert (abs(fit.mean[1] - exact.mean[1]) > 0.1 * exact.sd[1]) == biased
+    assert fit.has_note("poor-approximation") == exact.pseudo_bayes().has_note("poor-approximation") == biased
+    assert not exact.notes

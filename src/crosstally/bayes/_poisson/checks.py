@@ -1,10 +1,11 @@
 """Whether a Bayesian fit can be believed: the Poisson variance, and the numerical method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from crosstally._core.formatting import number
+from crosstally._core.formatting import listing, number
 from crosstally._core.notes import Note, note
 from crosstally._numerics.arrays import FloatArray, divide, floats
 from crosstally._numerics.support import find_separation
@@ -14,9 +15,10 @@ from crosstally.bayes._poisson.integrate import ROUGH
 from crosstally.bayes._poisson.kernel import Kernel
 from crosstally.bayes._poisson.laplace import find_mode
 from crosstally.bayes._poisson.rows import CountRows
-from crosstally.bayes._poisson.solutions import Solution
+from crosstally.bayes._poisson.solutions import FullyExponential, Solution
 
 _SKEWED = 0.5
+_WIDE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,4 +97,18 @@ def method_notes(solution: Solution, tolerance: float | None) -> tuple[Note, ...
     if (distance := details.get("distance_from_mode", 0)) > _SKEWED:
         message = f"The normal approximation is {number(distance, 2)} standard deviations from the posterior's mode"
         notes.append(note("poor-approximation", f"{message}; use the default method."))
+    if isinstance(solution, FullyExponential):
+        notes += pseudo_bayes_notes(solution.rows.names, solution.integral.moments.sd)
     return tuple(notes)
+
+
+def pseudo_bayes_notes(names: Sequence[str], sd: FloatArray) -> tuple[Note, ...]:
+    """The moments of exp(b) stand for those of b only while exp is nearly straight over the posterior."""
+    wide = [name for name, spread in zip(names, sd, strict=True) if spread > _WIDE]
+    if not wide:
+        return ()
+    message = (
+        f"Pseudo-Bayes means and variances are biased where a standard deviation is over {_WIDE}, as for "
+        f"{listing(wide)}; centre the covariates and give them larger values, or use the default method's own."
+    )
+    return (note("poor-approximation", message),)

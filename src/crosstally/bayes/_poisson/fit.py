@@ -23,7 +23,7 @@ from crosstally.bayes._distributions.base import Distribution
 from crosstally.bayes._distributions.elementary import Exponential, Normal
 from crosstally.bayes._distributions.stacked import stack
 from crosstally.bayes._poisson.answers import BayesFactor, Prediction, PseudoBayes
-from crosstally.bayes._poisson.checks import method_notes
+from crosstally.bayes._poisson.checks import method_notes, pseudo_bayes_notes
 from crosstally.bayes._poisson.inference import Inference
 from crosstally.bayes._poisson.marginal import predictive_limits
 from crosstally.bayes._poisson.solutions import TITLES, Solution
@@ -173,6 +173,7 @@ class PoissonPosterior(Result):
         with quiet():
             estimate, losses = self._solution.pseudo_moments(self.sd, crossed=False)
             fitted = rows.model.frame.entries.by_row(np.exp(rows.offset + rows.design @ estimate))
+        biased = () if self.has_note("poor-approximation") else pseudo_bayes_notes(self.names, self.sd)
         return PseudoBayes(
             method=self.method,
             title=f"Pseudo-Bayes estimates, {TITLES[str(self.method)]}",
@@ -180,7 +181,7 @@ class PoissonPosterior(Result):
             loss=np.diag(losses),
             fitted=fitted,
             axes=self.coefficients.axes,
-            notes=self.notes,
+            notes=(*self.notes, *biased),
         )
 
     @cached_property
