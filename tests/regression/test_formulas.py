@@ -173,3 +173,47 @@ def test_prediction_reuses_the_fitted_basis(term):
     fit = ct.glm(f"count ~ {term}", DATA, "poisson")
     assert fit.predict({"z": DATA["z"][:3], "h": DATA["h"][:3]}).estimate == pytest.approx(fit.fitted[:3])
     assert not fit.has_note("aliased")
+
+
+@pytest.mark.parametrize(
+    ("expression", "values"),
+    [
+        ("I((x > 0) + (z > 0))", 1.0 * (DATA["x"] > 0) + (DATA["z"] > 0)),
+        ("I((x > 0) - (g == 'a'))", 1.0 * (DATA["x"] > 0) - (DATA["g"] == "a")),
+        ("I(-(x > 0))", -1.0 * (DATA["x"] > 0)),
+        ("I(2 * x %% 3)", 2 * (DATA["x"] % 3)),
+        ("I((2 * x) %% 3)", 2 * DATA["x"] % 3),
+        ("round(z, 1)", DATA["z"].round(1)),
+    ],
+)
+def test_arithmetic_counts_conditions_and_binds_as_in_r(expression, values):
+    assert estimates(f"count ~ {expression}") == pytest.approx(estimates("count ~ v", DATA | {"v": values}))
+
+
+@pytest.mark.parametrize("expression", ["ifelse(h, 1, z)", "I(x > 0 & h)", "I(!h)", "I(g * 2)"])
+def test_text_is_not_taken_for_a_condition_or_a_number(expression):
+    with pytest.raises(ValueError, match="text is neither a number nor a condition"):
+        estimates(f"count ~ {expression}")
+
+
+def test_nesting_with_in_adds_no_outer_term():
+    assert ct.glm("count ~ x %in% g", DATA, "poisson").terms == ("x:g",)
+    with pytest.raises(ValueError, match="one term on its right"):
+        estimates("count ~ x %in% (g + h)")
+
+
+@pytest.mark.parametrize(
+    "term", ["poly(z, 2)", "scale(z)", "bs(z, df=5)", "cr(z, df=3, constraints='center')", "I(z > median(z))"]
+)
+def test_a_basis_sees_every_subject_of_a_count(term):
+    copies = np.where(DATA["z"] > 0, 4, 1)
+    expanded = {name: np.repeat(column, copies) for name, column in DATA.items()}
+    grouped = ct.glm(f"count ~ {term}", DATA | {"n": copies}, "poisson", count="n")
+    assert_same_fit(grouped, ct.glm(f"count ~ {term}", expanded, "poisson"))
+
+
+def test_a_basis_scales_down_a_census_and_says_so():
+    data = {"x": [0, 1, 3], "y": [1, 2, 7], "n": [10**9, 10**9, 2 * 10**9]}
+    fit = ct.glm("y ~ center(x)", data, "gaussian", count="n")
+    assert fit.coefficients.estimate[0] == pytest.approx(17 / 4, rel=1e-5)
+    assert fit.has_note("counts-scaled-for-basis")

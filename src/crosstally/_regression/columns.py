@@ -133,6 +133,14 @@ def _is_in(values: Any, listed: Any) -> Any:
     return np.any([values == each for each in (listed if isinstance(listed, list | tuple) else [listed])], axis=0)
 
 
+def _number(values: Any) -> Any:
+    """An operand of arithmetic. True counts as 1, where NumPy would add two conditions with a logical or."""
+    array = np.asarray(values)
+    if array.dtype.kind in "OUS" and any(isinstance(each, str) for each in array.flat):
+        raise ValueError("text is neither a number nor a condition")
+    return floats(array)
+
+
 def _log(values: Any, base: float | None = None) -> Any:
     return np.log(values) if base is None else np.log(values) / np.log(base)
 
@@ -142,7 +150,9 @@ ROW_WISE: dict[str, Any] = {
     **dict.fromkeys(FACTOR_FUNCTIONS, make_factor),
     "I": lambda values: values,
     "log": _log,
-    "ifelse": np.where,
+    "ifelse": lambda condition, yes, no: np.where(_number(condition) != 0, yes, no),
+    "round": np.round,
+    "_number": _number,
     "pmin": np.minimum,
     "pmax": np.maximum,
     "c": lambda *values: list(values),

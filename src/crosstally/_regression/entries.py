@@ -1,6 +1,6 @@
 """The rows that a model uses, with equal ones merged."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import listing, plural, quote
-from crosstally._core.notes import Note
+from crosstally._core.notes import Note, note_where
 from crosstally._core.sample import Sample
 from crosstally._data.rows import Factor
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
@@ -17,6 +17,8 @@ from crosstally._regression.collapse import group_rows, repeats_itself
 from crosstally._regression.columns import Column, take, values_of
 from crosstally._regression.expression import Expression
 from crosstally._regression.reading import Records
+
+MAX_EXPANDED = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +104,29 @@ class Entries:
         """Values of the entries, for each row that is used; for each entry if an engine grouped the rows."""
         return values if self.entry_of_row is None else values[self.entry_of_row]
 
+    def evaluate(self, expression: Expression, state: dict[str, Any] | None = None) -> Column:
+        """The value for each entry. A basis or a mean sees every subject, as it would in the expanded rows."""
+        state = {} if state is None else state
+        if expression.row_wise or (self.counts == 1).all():
+            return expression.evaluate(self.columns, state)
+        copies = np.ceil(self.counts * min(1.0, MAX_EXPANDED / self.counts.sum())).astype(np.intp)
+        subjects = np.repeat(np.arange(len(copies)), copies)
+        value = expression.evaluate({name: take(self.columns[name], subjects) for name in expression.columns}, state)
+        return take(value, copies.cumsum() - 1)
+
+    def thinning_notes(self, expressions: Iterable[Expression]) -> tuple[Note, ...]:
+        """A caution where `evaluate` sees a proportional share of the subjects, and not all."""
+        names = [each.text for each in expressions if not each.row_wise]
+        message = (
+            f"For {listing(names)}, the counts were scaled down to about {plural(MAX_EXPANDED, 'subject')}, so the "
+            "coefficients are not on exactly the scale of the expanded rows."
+        )
+        thinned = self.counts.sum() > MAX_EXPANDED and (self.counts > 1).any()
+        return note_where(bool(names and thinned), "counts-scaled-for-basis", message, "info")
+
     def numbers(self, expression: Expression, role: str) -> FloatArray:
         """The value of an expression that must be one number for each entry."""
-        value = expression.evaluate(self.columns, {})
+        value = self.evaluate(expression)
         if isinstance(value, Factor) and not value.axis.is_numeric:
             raise InputError(f"{role} must be numbers, but {quote(expression.text)} has {listing(value.axis.levels)}")
         if (values := np.array(values_of(value))).ndim != 1:

@@ -154,21 +154,40 @@ def _function(word: str) -> str:
     known = [*ROW_WISE, *WHOLE_COLUMN, *STATEFUL]
     if name not in known and not name.startswith("np."):
         hint = did_you_mean(word, known) or "; NumPy's functions are there as np.NAME"
+        if name == "ns":
+            hint = '; for a natural spline, write cr(x, df=3, constraints="center")'
         raise InputError(f"a formula has no function {quote(word)}{hint}")
     return name
 
 
 class _ElementWise(ast.NodeTransformer):
-    """Make `and`, `or`, `not` and `in` work on columns."""
+    """Make `and`, `or`, `not`, `in` and arithmetic work on columns as they do in R."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        left = node.left
+        if (
+            isinstance(node.op, ast.Mod | ast.FloorDiv)
+            and isinstance(left, ast.BinOp)
+            and isinstance(left.op, ast.Mult | ast.Div)
+            and left.col_offset == node.col_offset
+        ):  # R reads a * b %% c, without brackets, as a * (b %% c).
+            inner = ast.BinOp(self._operand(left.right), node.op, self._operand(node.right))
+            return ast.BinOp(self._operand(left.left), left.op, inner)
+        return ast.BinOp(self._operand(left), node.op, self._operand(node.right))
+
+    def _operand(self, node: ast.expr) -> ast.expr:
+        seen: ast.expr = self.visit(node)
+        return seen if isinstance(seen, ast.Constant | ast.BinOp) else ast.Call(ast.Name("_number"), [seen], [])
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         name = "logical_and" if isinstance(node.op, ast.And) else "logical_or"
-        operands: list[ast.expr] = [self.visit(value) for value in node.values]
+        operands: list[ast.expr] = [self._operand(value) for value in node.values]
         return reduce(lambda left, right: _call(name, left, right), operands)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        is_not = isinstance(node.op, ast.Not)
-        return _call("logical_not", self.visit(node.operand)) if is_not else self.generic_visit(node)
+        if isinstance(node.op, ast.Not):
+            return _call("logical_not", self._operand(node.operand))
+        return ast.UnaryOp(node.op, self._operand(node.operand))
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         if len(node.ops) == 1 and isinstance(node.ops[0], ast.In):

@@ -84,7 +84,11 @@ def read_formula(text: str, resolve: Callable[[str], str], others: Sequence[str]
         elif piece == ".":
             rest = [placeholder(Expression.column(name)) for name in others if name not in taken]
             algebra.append(f"({' + '.join(rest) or 'offset'})")
-        elif re.fullmatch(r"[-+*/:^()]|\*\*|%in%|\d+", piece):
+        elif piece == "%in%":  # formulaic would add the outer term, and R does not.
+            if after in ("(", "."):
+                raise InputError("%in% takes one term on its right, as in b %in% a; write other interactions with :")
+            algebra.append(":")
+        elif re.fullmatch(r"[-+*/:^()]|\*\*|\d+", piece):
             algebra.append(piece)
         elif piece[0].isalpha() or piece[0] in "_`{":
             if after in ("^", "**"):

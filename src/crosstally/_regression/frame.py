@@ -58,9 +58,9 @@ class ModelFrame:
         coding: str = "treatment",
     ) -> "ModelFrame":
         states: dict[Expression, dict[str, Any]] = {variable: {} for variable in formula.predictors}
-        values, notes = {}, list(entries.notes)
+        values, notes = {}, [*entries.notes, *entries.thinning_notes(formula.expressions)]
         for variable, state in states.items():
-            values[variable] = _checked(variable, variable.evaluate(entries.columns, state), entries, request, notes)
+            values[variable] = _checked(variable, entries.evaluate(variable, state), entries, request, notes)
         axes = {variable: value.axis for variable, value in values.items() if isinstance(value, Factor)}
         widths = {
             variable: len(np.atleast_2d(value.T)) for variable, value in values.items() if not isinstance(value, Factor)

@@ -49,7 +49,7 @@ def infer_family(formula: Formula, entries: Entries, request: Request, *, matche
     """The family, where the data leave no doubt about it."""
     if matched or request.trials or formula.failures or request.exposure:
         return "conditional-logit" if matched else "binomial" if request.trials or formula.failures else "poisson"
-    value = formula.response.evaluate(entries.columns, {})
+    value = entries.evaluate(formula.response)
     if isinstance(value, Factor):
         return "binomial" if len(value.axis) <= 2 else "ordinal" if value.axis.ordered else "multinomial"
     if ((value == 0) | (value == 1)).all():
@@ -170,7 +170,7 @@ def _successes(formula: Formula, entries: Entries, request: Request, options: Op
 
 
 def _events(response: Expression, entries: Entries, options: Options) -> Response:
-    value, name = response.evaluate(entries.columns, {}), response.text
+    value, name = entries.evaluate(response), response.text
     ones = np.broadcast_to(1.0, entries.counts.shape)
     if not isinstance(value, Factor) and options.event is None:
         values = entries.numbers(response, "a binomial response")
@@ -200,9 +200,7 @@ def _events(response: Expression, entries: Entries, options: Options) -> Respons
 
 def _categories(response: Expression, entries: Entries, options: Options) -> Response:
     notes: list[Note] = []
-    factor = without_empty_levels(
-        as_factor(response.evaluate(entries.columns, {}), response.text), response.text, notes
-    )
+    factor = without_empty_levels(as_factor(entries.evaluate(response), response.text), response.text, notes)
     axis, baseline = factor.axis, 0
     if not 2 <= len(axis) <= 100:
         raise InputError(f"a categorical response has from 2 to 100 levels, but {quote(axis.name)} has {len(axis):,}")
