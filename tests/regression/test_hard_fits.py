@@ -185,3 +185,31 @@ def test_a_profile_survives_a_trial_step_that_overflows():
     data = {"g": list("bccabcbbbaabcbc"), "y": [0, 1, 0, 0, 0, 0, 0, 6, 0, 1, 3, 0, 0, 0, 1]}
     profile = ct.glm("y ~ g", data, "generalized-poisson").intervals("profile")
     assert (profile.lower < profile.estimate).all()
+
+
+@pytest.mark.parametrize(("family", "link", "power"), [("gaussian", "sqrt", 0.5), ("poisson", "identity", 1)])
+@pytest.mark.parametrize("unit", [1e6, 1e10])
+def test_a_maximum_on_the_boundary_does_not_depend_on_the_units(family, link, power, unit):
+    x, y = np.arange(8.0), np.array([0, 0, 0, 1, 1, 4, 15, 60.0])
+    plain, scaled = (ct.glm("y ~ x", {"x": x, "y": y * each}, family, link=link) for each in (1, unit))
+    assert plain.boundary_rows.tolist() == scaled.boundary_rows.tolist() == [0]
+    assert scaled.coefficients.estimate / unit**power == pytest.approx(plain.coefficients.estimate, abs=1e-8)
+
+
+def test_a_flat_maximum_is_named():
+    data = {"x": [0, 1, 2, 0, 1, 2], "g": list("aaabbb"), "y": [1, 2, 4, 0, 3, 0]}
+    with pytest.raises(ct.CrosstallyError, match="many coefficients fit equally well"):
+        ct.glm("y ~ x * g", data, "poisson", link="identity")
+
+
+def test_a_generalized_poisson_without_a_maximum_says_why_and_its_remedy_works():
+    data = {"x": [1907, 71, 2425, 1658, 1825, 3096, 3108, 2179], "y": [1, 0, 0, 0, 1, 0, 0, 0]}
+    with pytest.raises(ct.CrosstallyError, match="until a count of 1 becomes impossible"):
+        ct.glm("y ~ x", data, "generalized-poisson")
+    assert ct.glm("y ~ x", data, "generalized-poisson", min_phi=0.99).has_note("dispersion-at-bound")
+
+
+def test_a_failed_linear_programme_is_our_own_error(monkeypatch):
+    monkeypatch.setattr(optimize, "linprog", lambda *_, **__: optimize.OptimizeResult(status=4, message="stalled"))
+    with pytest.raises(ct.CrosstallyError, match="could not decide whether the estimates are finite"):
+        ct.glm("y ~ x", QUASI)

@@ -1,19 +1,8 @@
 """The exceptions and the warning that crosstally raises."""
 
+from crosstally._numerics.errors import ConvergenceError, CrosstallyError
 
-class CrosstallyError(Exception):
-    """The base of every error that crosstally raises on purpose.
-
-    Errors about input are also a `ValueError`.
-
-    Examples:
-        >>> import crosstally as ct
-        >>> try:
-        ...     ct.Table([[3, -1], [2, 5]])
-        ... except ct.CrosstallyError as error:
-        ...     print(error)
-        counts cannot be negative, but one is -1; check for a code that means "missing"
-    """
+__all__ = ["ConvergenceError", "CrosstallyError", "CrosstallyWarning", "InputError", "LimitError", "SamplingError"]
 
 
 class InputError(CrosstallyError, ValueError):
@@ -26,10 +15,6 @@ class SamplingError(InputError):
 
 class LimitError(InputError):
     """The work, memory or size asked for is past a stated limit."""
-
-
-class ConvergenceError(CrosstallyError):
-    """An iteration ended without an answer."""
 
 
 class CrosstallyWarning(UserWarning):

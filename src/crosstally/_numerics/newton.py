@@ -54,6 +54,7 @@ def maximize(
     unit: float = 1.0,
     max_steps: int = 100,
     max_move: float = np.inf,
+    max_gain: float = np.inf,
 ) -> Maximum:
     """The maximum of one function; see `maximize_batch`. The scalar fields of the result have no dimensions."""
 
@@ -62,7 +63,13 @@ def maximize(
         return floats([value]), gradient[None], information[None]
 
     found = maximize_batch(
-        as_batch, floats(start)[None], tolerance=tolerance, unit=unit, max_steps=max_steps, max_move=max_move
+        as_batch,
+        floats(start)[None],
+        tolerance=tolerance,
+        unit=unit,
+        max_steps=max_steps,
+        max_move=max_move,
+        max_gain=max_gain,
     )
     return Maximum(**{name: values[0] for name, values in vars(found).items()})
 
@@ -75,6 +82,7 @@ def maximize_batch(
     unit: float = 1.0,
     max_steps: int = 100,
     max_move: float = np.inf,
+    max_gain: float = np.inf,
 ) -> Maximum:
     """Newton's method with step halving, from each row of `start`. It raises nothing: look at `converged`.
 
@@ -88,6 +96,8 @@ def maximize_batch(
         unit: The size of a parameter that matters.
         max_steps: The limit on steps.
         max_move: The most that one step may move a parameter.
+        max_gain: The most that the last step may promise to add to the value. Beside a pole of the function, such as
+            that of a logarithm at 0, a step is tiny however far off the maximum is.
     """
     with quiet():
         point = np.array(start, dtype=np.float64)
@@ -101,6 +111,7 @@ def maximize_batch(
             move = np.abs(step).max(axis=1, initial=0.0)
             relative = move / (unit + np.abs(point[working]).max(axis=1, initial=0.0))
             settled = (relative <= tolerance) | ((relative <= _NOISE) & (relative >= last[working]))
+            settled &= (gradient[working] * step).sum(axis=1) <= max_gain
             point[working[settled]] += step[settled]
             converged[working[settled]] = definite[settled]
             last[working] = relative

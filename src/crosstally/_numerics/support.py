@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crosstally._numerics.arrays import BoolArray, FloatArray, divide, floats
+from crosstally._numerics.errors import ConvergenceError
 
 _NEGLIGIBLE = 1e-8
 _BATCH = 400
@@ -126,4 +127,7 @@ def _solve(rows: FloatArray) -> tuple[BoolArray, FloatArray]:
         found = optimize.linprog(cost, constraints, np.zeros(count), bounds=bounds, method=method)  # type: ignore[call-overload]
         if found.status == 0:
             return found.x[size:] > 0.5, floats(found.x[:size])
-    raise ArithmeticError(f"the linear programme for the support of the fit failed: {found.message}")
+    raise ConvergenceError(
+        f"could not decide whether the estimates are finite, since a linear programme failed ({found.message}); "
+        "rescale extreme predictors, or fit fewer terms"
+    )

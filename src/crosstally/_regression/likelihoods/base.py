@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,9 +45,6 @@ class Likelihood(ABC):
         weights: How many subjects each row stands for.
     """
 
-    remedy: ClassVar[str] = "try the family's default link or fewer terms, and look for extreme values"
-    """What to do if there is no convergence."""
-
     basis: FloatArray
     offset: FloatArray
     weights: FloatArray
@@ -61,6 +58,16 @@ class Likelihood(ABC):
     def unit(self) -> float:
         """The size of a parameter that matters."""
         return 1.0
+
+    @property
+    def value_unit(self) -> float:
+        """The size of one subject's part of the value."""
+        return 1.0
+
+    @property
+    def max_gain(self) -> float:
+        """What the last step may still add to the value."""
+        return np.inf
 
     @property
     def tolerance(self) -> float:
@@ -89,6 +96,13 @@ class Likelihood(ABC):
     def expected_information(self, parameters: FloatArray) -> FloatArray | None:
         """Fisher's information, or `None` where it is the observed one."""
         return None
+
+    def why_no_maximum(self, reached: FloatArray) -> str:
+        """The cause and the remedy, where the iteration ended here without converging."""
+        return (
+            "no single maximum of the likelihood could be reached; try the family's default link or fewer terms, and "
+            "look for extreme values"
+        )
 
     def limit(self, cone: Cone, separated: BoolArray) -> Self:
         """The likelihood that is left once these rows of the cone have gone to their limits."""

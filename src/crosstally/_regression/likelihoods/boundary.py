@@ -61,7 +61,7 @@ def maximize_by_barrier(likelihood: Likelihood, space: Subspace, inside: FloatAr
     constraints = likelihood.constraints
     assert constraints is not None
     path = [inside]
-    for weight in _BARRIER_WEIGHTS:
+    for weight in _BARRIER_WEIGHTS * likelihood.value_unit:
 
         def penalised(parameters: FloatArray, weight: float = weight) -> Derivatives:
             slack = constraints.slack(parameters)
@@ -74,7 +74,13 @@ def maximize_by_barrier(likelihood: Likelihood, space: Subspace, inside: FloatAr
                 information + gram(constraints.matrix, weight / slack**2),
             )
 
-        found = maximize(space.restrict(penalised), space.coordinates(path[-1]), unit=likelihood.unit, tolerance=1e-9)
+        found = maximize(
+            space.restrict(penalised),
+            space.coordinates(path[-1]),
+            unit=likelihood.unit,
+            tolerance=1e-9,
+            max_gain=likelihood.max_gain,
+        )
         path.append(space.point(found.parameters))
     # An active constraint's slack falls with the barrier's weight, and that of any other settles.
     earlier, last = constraints.slack(path[-3]), constraints.slack(path[-1])
@@ -90,7 +96,12 @@ def maximize_on_face(likelihood: Likelihood, space: Subspace, start: FloatArray,
     touching = TOUCHING * likelihood.unit
     for _ in range(_MAX_FACES):
         face = space.where(constraints.matrix[active], constraints.bounds[active])
-        found = maximize(face.restrict(within_bounds(likelihood)), face.coordinates(start), unit=likelihood.unit)
+        found = maximize(
+            face.restrict(within_bounds(likelihood)),
+            face.coordinates(start),
+            unit=likelihood.unit,
+            max_gain=likelihood.max_gain,
+        )
         point = face.point(found.parameters)
         slack = constraints.slack(point)
         if not np.isfinite(found.value) and active.any():
@@ -105,7 +116,7 @@ def maximize_on_face(likelihood: Likelihood, space: Subspace, start: FloatArray,
         else:
             walls = unit_rows(constraints.matrix[active] @ space.directions)
             downhill = -likelihood.evaluate(point)[1] @ space.directions
-            noise = 1e-9 * np.abs(likelihood.weights).sum() / likelihood.unit
+            noise = 1e-9 * np.abs(likelihood.weights).sum() * likelihood.value_unit / likelihood.unit
             if not space.dimension or nnls(walls.T, downhill)[1] <= noise:
                 return OnFace(found, face, slack <= touching)
             pulled = walls[np.argmin(np.linalg.lstsq(walls.T, downhill)[0])]

@@ -159,9 +159,14 @@ class NegativeBinomial(Dispersed):
 class GeneralizedPoisson(Dispersed):
     """The variance is spread^2 x mean (Consul and Famoye 1992)."""
 
-    remedy = (
-        "small counts that are under-dispersed do not suit the generalised Poisson, so try the quasi-poisson family"
-    )
+    def why_no_maximum(self, reached: FloatArray) -> str:
+        shifted = np.exp(self.predictor(reached)) + (self.spread(reached) - 1) * self.response
+        if (shifted[(self.response == 1) & (self.weights != 0)] < 1e-6).any():
+            return (
+                "the generalised Poisson has no maximum for these small, under-dispersed counts, since its likelihood "
+                "rises until a count of 1 becomes impossible; use the quasi-poisson family, or set min_phi nearer to 1"
+            )
+        return super().why_no_maximum(reached)
 
     def terms(self, eta: FloatArray, spread: float) -> _Terms:
         y, mean = self.response, np.exp(eta)

@@ -38,6 +38,16 @@ class Exponential(Likelihood):
             typical = abs(float(self.link.predictor(floats(np.abs(self.response).mean() / self.trials.mean()))))
         return typical if 0 < typical < np.inf else 1.0
 
+    @cached_property
+    def value_unit(self) -> float:
+        size = float(np.abs(self.response).mean())
+        return {"gaussian": size**2 or 1.0, "gamma": 1.0}.get(self.distribution.name, max(size, 1.0))
+
+    @cached_property
+    def max_gain(self) -> float:
+        has_poles = self.link.has_units or self.constraints is not None
+        return 1e-10 * self.value_unit * float(np.abs(self.weights).sum()) if has_poles else np.inf
+
     @property
     def is_canonical(self) -> bool:
         return (self.distribution.name, self.link.name) in _CANONICAL
@@ -156,6 +166,18 @@ class Exponential(Likelihood):
         names = ("basis", "offset", "weights", "response", "trials")
         some: dict[str, Any] = {name: np.asfortranarray(getattr(self, name)[::stride]) for name in names}
         return replace(self, **some)
+
+    def why_no_maximum(self, reached: FloatArray) -> str:
+        information = self.evaluate(reached)[2]
+        if self.constraints and not self.distribution.has_dispersion and np.isfinite(information).all():
+            curvatures = np.linalg.eigvalsh(information)
+            if abs(curvatures[0]) <= 1e-12 * curvatures[-1]:
+                return (
+                    f"under the {self.link.name} link the likelihood is flat in some direction, as when a level has "
+                    "nearly all its rows at one end of the range, so many coefficients fit equally well; merge sparse "
+                    "levels, drop an interaction, or use the family's default link"
+                )
+        return super().why_no_maximum(reached)
 
     def cone(self) -> Cone:
         rows = np.flatnonzero(self.weights)

@@ -148,6 +148,7 @@ def _attempt(likelihood: Likelihood, space: Subspace, start: FloatArray | None, 
             unit=likelihood.unit,
             max_steps=steps,
             max_move=reach,
+            max_gain=likelihood.max_gain,
         )
         end = space.point(found.parameters)
         if found.converged:
@@ -169,10 +170,8 @@ def _persist(likelihood: Likelihood, space: Subspace, reached: FloatArray) -> So
             return solution
         if bounded and (on := _by_barrier(likelihood, space)):
             return _solution(likelihood, *on)
-    raise ConvergenceError(
-        "the fit did not converge, so there is no estimate: no single maximum of the likelihood could be reached; "
-        + likelihood.remedy
-    )
+        reached = solution
+    raise ConvergenceError(f"the fit did not converge, so there is no estimate: {likelihood.why_no_maximum(reached)}")
 
 
 def _by_barrier(likelihood: Likelihood, space: Subspace) -> OnFace | None:

@@ -1,0 +1,20 @@
+"""The exceptions that the lowest floor needs; the others are in `_core.errors`."""
+
+
+class CrosstallyError(Exception):
+    """The base of every error that crosstally raises on purpose.
+
+    Errors about input are also a `ValueError`.
+
+    Examples:
+        >>> import crosstally as ct
+        >>> try:
+        ...     ct.Table([[3, -1], [2, 5]])
+        ... except ct.CrosstallyError as error:
+        ...     print(error)
+        counts cannot be negative, but one is -1; check for a code that means "missing"
+    """
+
+
+class ConvergenceError(CrosstallyError):
+    """An iteration ended without an answer."""
