@@ -147,3 +147,11 @@ def test_a_design_is_honoured_or_refused():
     assert fit.test("g", method="bootstrap", draws=50).draws == 50
     with pytest.raises(ValueError, match="different designs"):
         ct.compare_models(ct.glm("event ~ x", survey()), fit)
+
+
+def test_an_undefined_rao_scott_test_has_the_fields_of_any_other():
+    data = {"x": [1, 2, 3, 4, 5, 6], "y": [0, 0, 0, 1, 1, 1], "w": [1, 2, 1, 2, 1, 2]}
+    with pytest.warns(ct.CrosstallyWarning):
+        test = ct.glm("y ~ x", data, design=ct.Design("w")).test()
+    assert test.has_note("undefined-test")
+    assert test.design_effects is None

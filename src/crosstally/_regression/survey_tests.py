@@ -1,6 +1,8 @@
 """Likelihood-ratio and score tests under a survey design (Rao and Scott 1984; Rao, Scott and Skinner 1998)."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from crosstally._regression.three_statistics import efficient_score, likelihood_
 from crosstally._survey.bootstrap import bootstrap_test
 from crosstally._survey.design_effects import coefficient_design_effects
 from crosstally._survey.rao_scott import RAO_SCOTT_METHODS, rao_scott_test
-from crosstally._survey.results import Hypothesis, SurveyTest
+from crosstally._survey.results import Hypothesis, RaoScottTest, SurveyTest
 from crosstally._survey.wald import wald_f_test
 
 _CALIBRATIONS = (*dict.fromkeys(["mixture", *RAO_SCOTT_METHODS]), "bootstrap")
@@ -67,7 +69,10 @@ def design_test(
 
 
 def _undefined(hypothesis: Hypothesis, method: str, notes: tuple[Note, ...]) -> TestResult:
-    return SurveyTest(
+    kind: Callable[..., TestResult] = SurveyTest
+    if method in RAO_SCOTT_METHODS:
+        kind = partial(RaoScottTest, design_effects=None, mean_design_effect=np.nan)
+    return kind(
         method=method,
         title=f"Design-based test of {hypothesis.symbol}",
         statistic=np.nan,
