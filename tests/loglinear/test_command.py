@@ -63,7 +63,7 @@ def test_a_survey(loglinear):
 def test_a_saved_report(cli, tmp_path):
     page = tmp_path / "fit.html"
     assert cli("loglinear", *WOMEN, "-m", "quasi-symmetry", "--residuals", "raw", "--output", page).status == 0
-    assert "We fitted the log-linear model quasi-symmetry" in page.read_text(encoding="utf-8")
+    assert "We fitted the quasi-symmetry log-linear model" in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

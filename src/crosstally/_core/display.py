@@ -33,6 +33,10 @@ class Displayable(ABC):
         """Sentences for the methods paragraph of a saved report, where those made from the titles would not do."""
         return None
 
+    def _methods_continue_with(self) -> Sequence["Displayable"]:
+        """The results whose own sentences follow those of `_methods`."""
+        return ()
+
     def to_dict(self) -> dict[str, Any]:
         """The contents as strict JSON values: `None` for undefined, `"inf"` and `"-inf"` for infinite."""
         return public_fields(self)

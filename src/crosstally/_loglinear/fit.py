@@ -243,6 +243,9 @@ class LoglinearFit(Result):
     def _methods(self) -> str:
         return fit_methods(self)
 
+    def _methods_continue_with(self) -> list[TestResult]:
+        return [self._test]
+
     def _columns(self) -> dict[str, Sequence[Any]]:
         values = {"observed": self.observed, "fitted": self.fitted, "residual": self.residuals()}
         return long_columns(self.table.axes, values | {"excluded": self.table.excluded})

@@ -31,17 +31,15 @@ def fit_blocks(fit: "LoglinearFit", max_rows: int | None) -> list[Block]:
 
 def fit_methods(fit: "LoglinearFit") -> str:
     """Sentences for the methods paragraph."""
-    table, model = fit.table, fit.model if fit.model in MODELS else f'"{fit.model}"'
-    subjects = f"{formatting.listing(table.dims, most=20)} for {formatting.plural(table.n, 'observation')}"
-    weighted = ", with survey weights" if table.sampling == "survey" else ""
-    sentences = [
-        f"We fitted the log-linear model {model} to the table of {subjects}, by {TITLES[str(fit.method)]}{weighted}."
-    ]
-    if table.excluded.any():
-        sentences.append(f"It left out {formatting.plural(int(table.excluded.sum()), 'cell')}.")
+    table = fit.table
+    model = f"the {fit.model} log-linear model" if fit.model in MODELS else f'the log-linear model "{fit.model}"'
+    subjects = f"{formatting.listing(table.dims, most=20)} ({formatting.plural(table.n, 'observation')})"
+    weighted = "survey-weighted " if table.sampling == "survey" else ""
+    excluded = f", leaving out {formatting.plural(int(table.excluded.sum()), 'cell')}" if table.excluded.any() else ""
+    sentences = [f"We fitted {model} to the {weighted}table of {subjects} by {TITLES[str(fit.method)]}{excluded}."]
     if fit.boundary.any():
-        sentences.append("Cells whose fit is exactly 0 were not counted in the degrees of freedom.")
-    return "\n".join([*sentences, f"Its fit was judged by this test: {fit._test.title}."])
+        sentences.append("Cells fitted as exactly 0 do not count in the degrees of freedom.")
+    return "\n".join(sentences)
 
 
 def cell_grid(

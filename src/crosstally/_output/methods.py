@@ -37,6 +37,8 @@ def _sentences(result: Displayable) -> Iterator[Sentence]:
     """Those of a result and then of its parts, unless it words its own."""
     if own := result._methods():
         yield from (Sentence(line) for line in own.splitlines())
+        for sequel in result._methods_continue_with():
+            yield from _sentences(sequel)
         return
     yield from sentences_of(result)
     for part in () if "BayesSummary" in kinds_of(result) else parts(result):

@@ -54,16 +54,21 @@ def fit_blocks(fit: "Fit", max_rows: int | None) -> list[Block]:
 def methods_of(fit: "Fit") -> str:
     """Sentences for the methods paragraph of a saved report."""
     estimation, coefficients = fit._estimation, fit.coefficients
-    name = fit.title if fit.title.startswith("Poisson") else fit.title[0].lower() + fit.title[1:]
-    method = "weighted" if estimation.sample else "penalised" if fit.method == "firth" else "maximum"
-    kind = "quasi-likelihood" if fit.title.startswith("Quasi") else "likelihood"
+    name, _, link = fit.title.removesuffix(", design-based").removesuffix(" with Firth's correction").partition(", ")
+    name = name if name.startswith(("Poisson", "Gaussian")) else name[0].lower() + name[1:]
+    model = f"{'an' if name.startswith('o') else 'a'} {name}{f' with the {link}' if link else ''}"
+    method = "quasi-likelihood" if name.startswith("quasi") else "maximum likelihood"
+    if fit.method == "firth":
+        method = "Firth's penalised likelihood"
     subjects = plural(fit.n, "subject" if estimation.model.frame.request.count else "row")
-    sentences = [f'We fitted the model "{fit.formula}" ({name}) to {subjects}, by {method} {kind}.']
+    weighted = "survey-weighted " * bool(estimation.sample)
+    sentences = [f'We fitted {model}, "{fit.formula}", to {subjects} by {weighted}{method}.']
     if estimation.sample:
-        sentences.append(f"The survey design had {estimation.sample.description}.")
+        sentences.append(f"Standard errors allow for the design ({estimation.sample.description}).")
     if fit.selection:
-        sentences.append(f"The terms were chosen by {fit.selection.title[0].lower()}{fit.selection.title[1:]}.")
-    sentences.append(f"We give {formatting.confidence(coefficients.level)}{coefficients.title.partition(',')[2]}.")
+        sentences.append(f"We chose the terms by {fit.selection.title[0].lower()}{fit.selection.title[1:]}.")
+    intervals = coefficients.title.partition(",")[2].replace(" intervals", " confidence intervals")
+    sentences.append(f"For the coefficients we report {formatting.confidence(coefficients.level)}{intervals}.")
     return "\n".join(sentences)
 
 

@@ -51,9 +51,8 @@ class RegressionReport(Fit):
             blocks += [replace(block, depth=2) if isinstance(block, Heading) else block for block in own]
         return [*blocks, NoteList(self.notes)]
 
-    def _methods(self) -> str:
-        tests = [each.title for each in self.sections.values() if isinstance(each, TestResult)]
-        return super()._methods() + (f"\nThe tests were: {'; '.join(tests)}." if tests else "")
+    def _methods_continue_with(self) -> list[TestResult]:
+        return [each for each in self.sections.values() if isinstance(each, TestResult)]
 
 
 def _checks(fit: Fit, *, every: bool) -> dict[str, Result]:
