@@ -91,5 +91,5 @@ def test_the_example_gives_the_printed_odds_ratios(capsys):
 def test_a_saved_report_has_its_methods_and_a_picture(cli, tmp_path):
     files = "-o", tmp_path / "fit.md", "-o", tmp_path / "fit.svg"
     assert cli("fit", "example:titanic", "survived ~ sex + class", "--method", "firth", *files).status == 0
-    assert re.search(r"by penalised likelihood \([^)]*Firth 1993", (tmp_path / "fit.md").read_text())
+    assert re.search(r"by Firth's penalised likelihood \([^)]*Firth 1993", (tmp_path / "fit.md").read_text())
     assert (tmp_path / "fit.svg").stat().st_size > 1000
