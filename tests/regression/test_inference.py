@@ -154,3 +154,16 @@ def test_trouble_is_named_without_being_asked(code, formula, data, family):
 def test_a_sound_fit_has_no_note():
     assert ct.glm("event ~ x + g", DATA).notes == ()
     assert ct.glm("count ~ x + g", DATA, "negative-binomial").notes == ()
+
+
+def test_overdispersion_that_is_proportional_to_the_mean_is_named():
+    fit = ct.glm("incidents ~ type + factor(year)", ct.example("ships"), "poisson", exposure="service")
+    assert fit.dispersion_test().pvalue > 0.05
+    assert fit.has_note("overdispersion")
+
+
+@pytest.mark.parametrize("options", [{"cluster": "set"}, {"dispersion": "pearson"}])
+def test_a_nested_test_does_not_drop_the_smaller_fits_errors(options):
+    data = sample()
+    with pytest.raises(ValueError, match="with the same options"):
+        ct.glm("count ~ x + g", data, "poisson").test(ct.glm("count ~ x", data, "poisson", **options))

@@ -155,3 +155,8 @@ def test_an_undefined_rao_scott_test_has_the_fields_of_any_other():
         test = ct.glm("y ~ x", data, design=ct.Design("w")).test()
     assert test.has_note("undefined-test")
     assert test.design_effects is None
+
+
+def test_links_are_not_compared_under_a_design():
+    with pytest.raises(ValueError, match="compared by AIC"):
+        ct.glm("event ~ z", sample(), design=ct.Design("amount")).compare_links()

@@ -12,7 +12,7 @@ from crosstally._core.arguments import DEFAULT_SEED, Alternative, choose
 from crosstally._core.axis import Level
 from crosstally._core.display import to_json
 from crosstally._core.document import Block, NoteList
-from crosstally._core.errors import ConvergenceError, InputError
+from crosstally._core.errors import ConvergenceError, InputError, SamplingError
 from crosstally._core.estimate import Estimate
 from crosstally._core.model_comparison import ModelComparison, ModelSummary, Testing, tabulate
 from crosstally._core.notes import note, without_warnings
@@ -298,6 +298,8 @@ class Fit(Result):
             raise InputError(
                 "links cannot be compared for a family with one link, with an offset, or after Firth's correction"
             )
+        if self._estimation.sample:
+            raise SamplingError("links are compared by AIC, which a survey design does not have; test() added terms")
         usual = [
             link for link in FAMILY_LINKS[self.family][:5] if link != "inverse" or self.family in ("gamma", "gaussian")
         ]

@@ -181,7 +181,3 @@ def pearson_statistic(
     squares = np.square(observed - fitted)
     terms = np.divide(squares, variance, out=squares, where=squares != 0)
     return float(terms.sum() if weights is None else weights @ terms)
-
-
-def signed_root(observed: FloatArray, fitted: FloatArray, squares: FloatArray) -> FloatArray:
-    return floats(np.sign(observed - fitted) * np.sqrt(np.maximum(squares, 0.0)))

@@ -130,16 +130,27 @@ def _dispersion(estimation: Estimation) -> Iterator[Note]:
         ratio, tail = measures.pearson / measures.df, float(chi2_tail(measures.pearson, measures.df).p)
         found = f"Pearson's statistic is {formatting.number(ratio, 3)} times its degrees of freedom"
         is_poisson = options.family == "poisson"
-        if (
-            ratio > _NOTABLE_DISPERSION
-            and (normal_tail(excess_variance(estimation), "greater").p if is_poisson else tail) < 0.05
-        ):
+        if ratio > _NOTABLE_DISPERSION and (_counts_vary_too_much(estimation) if is_poisson else tail < 0.05):
             remedy = "negative-binomial or quasi-poisson" if is_poisson else "quasi-binomial"
             message = f"Over-dispersion: {found}, so the errors are too small. "
             message += f"Look for a missing term, or use the family {remedy}."
             yield note("overdispersion", message)
         elif ratio < 0.5 and tail > 0.99 and np.median(measures.variance) > 1:
             yield note("underdispersion", f"Under-dispersion: {found}, so the errors may be too large.", "info")
+
+
+def _counts_vary_too_much(estimation: Estimation) -> bool:
+    """By the score test against either a quadratic or a proportional excess of variance (Dean 1992).
+
+    The first hears mostly the rows with large means. Neither is misled by tiny means, as Pearson's statistic is.
+    """
+    y, mean, weights = estimation.model.response.values, estimation.measures.fitted, estimation.model.frame.weights
+    live = mean > 0
+    excess = weights[live] @ (((y - mean) ** 2 - y) / mean)[live] + estimation.solution.space.dimension
+    proportional = excess / np.sqrt(2 * weights[live].sum())
+    return bool(
+        normal_tail(excess_variance(estimation), "greater").p < 0.05 or normal_tail(proportional, "greater").p < 0.01
+    )
 
 
 def _outcome_counts(estimation: Estimation) -> FloatArray | None:
