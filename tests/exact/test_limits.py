@@ -58,6 +58,13 @@ def test_a_report_has_a_lower_limit():
     assert ct.independence_test(sparse).method == "fisher-simulated"
 
 
+def test_memory_is_estimated_and_limited_too():
+    problem = kernels.table_problem(np.array(LONG) // 2, 0)
+    log_p, work, memory, _ = kernels.exact_tail(problem, False, kernels.Setting(1e11, 3e5, 1, lambda done: None))
+    assert log_p is None
+    assert memory > 3e5 or math.isinf(work)
+
+
 @pytest.mark.parametrize("shape", [(2, 3), (4, 4), (5, 5)])
 def test_the_estimate_of_work_is_near_the_work(shape):
     n = {(2, 3): 10**6, (4, 4): 220, (5, 5): 75}[shape]
