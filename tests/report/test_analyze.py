@@ -134,6 +134,12 @@ def test_a_survey_report_gives_its_design_and_the_bootstrap_beside_the_f_test():
         assert fact in str(report)
 
 
+def test_a_survey_report_says_on_what_scale_its_cells_stand_out():
+    report = ct.analyze(ct.crosstab(ct.example("nhanes"), "sex", "high_cholesterol", design=NHANES))
+    assert report.cells[0].observed < 1000
+    assert "scaled to the sample size" in str(report)
+
+
 @pytest.mark.parametrize("variables", [["race"], ["sex", "high_cholesterol"]])
 @pytest.mark.parametrize("by", [(), "age"])
 def test_every_test_of_a_survey_report_is_design_based(variables, by):

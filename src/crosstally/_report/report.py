@@ -112,6 +112,8 @@ class Report(Result):
             observed, expected = formatting.count(cell.observed), formatting.count(cell.expected)
             z = formatting.fixed(cell.residual, 1)
             yield "" if k else "Stands out", f"{where}: {observed} against {expected} expected (z = {z})"
+        if self.cells and self.table.sampling == "survey":
+            yield "", "These are weighted counts, scaled to the sample size."
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         singles = {name: each for name, each in {"headline": self.headline, **self.results}.items() if _is_single(each)}
