@@ -58,6 +58,17 @@ def test_common_effect_of_a_group_with_few_events():
     assert not ct.common_effect([[[40, 110], [2, 8]]] * 3, "risk-difference").notes
 
 
+def test_association_with_a_small_minority():
+    counts = np.array([[330, 100, 35, 11], [5, 6, 7, 6]])
+    assert ct.association(counts, "somers-d").has_note("small-counts")
+    assert not ct.association(3 * counts, "somers-d").notes
+
+
+def test_ordinal_association_with_a_thin_corner():
+    assert ct.association([[1240, 255, 30], [2, 37, 36]], "gamma").has_note("small-counts")
+    assert not ct.association([[1240, 255, 30], [12, 37, 36]], "gamma").notes
+
+
 def test_fleiss_kappa_with_few_agreements_on_the_rare_level():
     ratings = np.array([[[240, 17], [17, 1]], [[17, 1], [1, 1]]])
     assert ct.kappa(ratings, raters=3).has_note("small-counts")

@@ -48,3 +48,6 @@ def scenarios():
                     checks.append(Check("`fisher_test`", ct.fisher_test))
                 label = f"n = {n}, {shape[0]} x {shape[1]}, margins {ratio:g}:1, association {strength:g}"
                 yield Scenario(kind, label, multinomial(n, shares, 1000), checks)
+    shares = associated(falling(2, 20), falling(3, 20), 8)
+    label = "n = 1600, 2 x 3, margins 20:1, association 8"
+    yield Scenario("unbalanced", label, multinomial(1600, shares, 1000), list(_intervals(shares)))

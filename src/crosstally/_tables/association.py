@@ -136,7 +136,7 @@ def _noncentral(measure: Association, table: Table, estimate: Estimate) -> Limit
 
 def _calibration_notes(measure: Association, table: Table, interval: str) -> tuple[Note, ...]:
     counts = floats(table.sample_counts)
-    notes = _few_subjects_notes(counts)
+    notes = _few_subjects_notes(counts, measure.ordinal)
     if measure.discrepancy and interval == "wald" and table.shape[-2:] != (2, 2):
         notes += note_where(
             is_biased_upward(measure, table),
@@ -162,14 +162,17 @@ def is_biased_upward(measure: Association, table: Table, times: float = 1) -> Bo
     return np.asarray(statistic < times * np.maximum(((rows - 1) * (columns - 1)) ** 2, 10))
 
 
-def _few_subjects_notes(counts: FloatArray) -> tuple[Note, ...]:
+def _few_subjects_notes(counts: FloatArray, ordinal: bool) -> tuple[Note, ...]:
     """The caution for a delta-method interval that rests on few subjects: in all, or outside one level or pattern."""
     n = counts.sum(axis=(-2, -1))
     largest = np.maximum(counts.sum(axis=-1).max(axis=-1), counts.sum(axis=-2).max(axis=-1))
     modal = np.maximum(counts.max(axis=-1).sum(axis=-1), counts.max(axis=-2).sum(axis=-1))
     exceptions = counts.min(axis=(-2, -1)) if counts.shape[-2:] == (2, 2) else n - modal
+    if ordinal and 2 in counts.shape[-2:]:  # Between two groups, the corners hold most of the discordant pairs.
+        exceptions = np.minimum(exceptions, counts[..., [0, 0, -1, -1], [0, -1, 0, -1]].min(axis=-1))
+    minority = n - largest < np.clip(n / 8, _FEW_SUBJECTS / 2, 2 * _FEW_SUBJECTS)
     return note_where(
-        (n > largest) & ((n < _FEW_SUBJECTS) | (n - largest < _FEW_SUBJECTS / 2) | (exceptions < 5)),
+        (n > largest) & ((n < _FEW_SUBJECTS) | minority | (exceptions < 5)),
         "small-counts",
         "Some counts are small, so this large-sample interval may be too narrow.",
     )
