@@ -86,13 +86,28 @@ def test_nested_loglinear_test_against_a_rich_model():
 
 
 @pytest.mark.parametrize("bootstrap", [None, 100])
-@pytest.mark.parametrize("method", [ct.risk_difference, ct.trend_test, ct.proportions, ct.totals])
+@pytest.mark.parametrize(
+    "method", [ct.risk_difference, ct.two_proportions_test, ct.trend_test, ct.proportions, ct.totals]
+)
 def test_survey_cells_are_divided_by_the_design_effect(method, bootstrap):
     shares = associated(falling(2, 5), falling(2, 5))
     clustered = survey(shares, psus=30, size=30, correlation=0.4, bootstrap=bootstrap)
     assert clustered.sample_counts.min() > 10
     assert method(clustered).has_note("sparse-cells")
     assert not method(survey(shares, psus=30, size=30, correlation=0.001, bootstrap=bootstrap)).has_note("sparse-cells")
+
+
+def test_rao_scott_test_of_a_cell_that_is_worth_under_two_rows():
+    shares = associated(falling(2, 8), falling(2, 8))
+    assert ct.independence_test(survey(shares, psus=20, size=30, correlation=0.5)).has_note("sparse-cells")
+    assert not ct.independence_test(survey(shares, psus=20, size=30, correlation=0.001)).has_note("sparse-cells")
+
+
+@pytest.mark.parametrize(("correlation", "rare"), [(0.5, True), (0.001, False)])
+def test_survey_test_of_one_rare_proportion(correlation, rare):
+    table = survey(falling(2, 6), psus=20, size=30, correlation=correlation)
+    assert ct.goodness_of_fit(table, falling(2, 6)).has_note("sparse-cells") == rare
+    assert ct.binomial_proportion(table, event=1, null=1 / 7).test.has_note("sparse-cells") == rare
 
 
 def test_survey_homogeneity_with_a_thin_stratum():

@@ -22,6 +22,7 @@ PLANS = [
     (Plan("unbalanced", 200, 1, spread=1.1), 1.5),
     (Plan("unbalanced", 30, 20, spread=0.9, shared_weights=True), 1.5),
     (Plan("clustered", 24, 30, strata=4, correlation=0.25), 3),
+    (Plan("clustered", 20, 30, correlation=0.3), 6),
 ]
 # The levels, and the share of movers. This correlation gives a design effect of 2.
 PANELS = {"ample": [(4, 0.5)], "sparse": [(4, 0.08), (6, 0.2)]}

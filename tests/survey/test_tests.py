@@ -100,7 +100,8 @@ def test_cautions():
     assert (floor.pvalue, floor.has_note("pvalue-at-floor")) == (0.01, True)
     rare = ct.crosstab(data | {"a": data["id"] % 70 == 0, "b": data["id"] % 9 == 0}, "a", "b", design=DESIGN)
     assert ct.independence_test(rare, method="bootstrap").has_note("sparse-cells")
-    assert not ct.independence_test(rare).has_note("sparse-cells")
+    assert rare.sample_counts.min() < 2
+    assert ct.independence_test(rare).has_note("sparse-cells")
 
 
 @pytest.mark.parametrize("method", SURVEY_METHODS)

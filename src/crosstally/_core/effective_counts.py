@@ -1,4 +1,4 @@
-"""What a survey table's rows are worth, and the caution where that is too little for a Wald method."""
+"""What a survey table's rows are worth, and the caution where that is too little for a large-sample method."""
 
 import numpy as np
 
@@ -24,16 +24,25 @@ def effective_counts(table: Table, ndim: int) -> FloatArray:
     return floats(counts / np.fmax(divide(summed, (totals > 0).sum(cells, keepdims=True) - 1, at_zero=1.0), 1))
 
 
-def sparse_survey_notes(table: Table, ndim: int) -> tuple[Note, ...]:
-    """The caution for a Wald test or interval of a two-way survey table, or of one summed over its strata."""
+def sparse_survey_notes(table: Table, ndim: int, enough: int = 5) -> tuple[Note, ...]:
+    """The caution for a two-way survey table, or one summed over its strata. A Wald method needs 5 rows a cell."""
     if table._survey is None or ndim < 2:
         return ()
     strata = tuple(range(-ndim, -2))
     counts = effective_counts(table, ndim).sum(axis=strata)
     used = counts.any(axis=-1, keepdims=True) & counts.any(axis=-2, keepdims=True) & ~table.excluded.all(axis=strata)
     return note_where(
-        5 * (used & (counts < 5)).sum(axis=(-2, -1)) > used.sum(axis=(-2, -1)),
+        5 * (used & (counts < enough)).sum(axis=(-2, -1)) > used.sum(axis=(-2, -1)),
         "sparse-cells",
-        "Over a fifth of the cells have under 5 rows once divided by the design effect, so design-based errors may be "
-        "too small.",
+        f"Over a fifth of the cells have under {enough} rows once divided by the design effect, so design-based errors "
+        "may be too small.",
+    )
+
+
+def rare_share_notes(table: Table) -> tuple[Note, ...]:
+    """The caution for the test of one survey proportion, whose error shrinks with its estimate."""
+    return note_where(
+        effective_counts(table, 1).min(axis=-1) < 10,
+        "sparse-cells",
+        "A level has under 10 rows once divided by the design effect, so the test may reject too often.",
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crosstally._core.arguments import DEFAULT_SEED
+from crosstally._core.effective_counts import rare_share_notes
 from crosstally._core.errors import InputError
 from crosstally._core.table import Table
 from crosstally._numerics.arrays import FloatArray, floats
@@ -55,6 +56,8 @@ def _test(table: Table, e: FloatArray, null: str, choice: Choice) -> SurveyTest:
         hypothesis = replace(hypothesis, symbol="W", value=value)
     liberal = wald or choice.method == "bootstrap"
     notes += cell_cautions(hypothesis, p, e, effects.mean(), liberal_when_sparse=liberal)
+    if len(e) == 2 and not any(each.code == "sparse-cells" for each in notes):
+        notes += rare_share_notes(table)
     found: SurveyTest
     if wald:
         found = wald_f_test(hypothesis, choice.method, notes=notes)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crosstally._core.arguments import DEFAULT_SEED, choose
+from crosstally._core.effective_counts import sparse_survey_notes
 from crosstally._core.errors import InputError
 from crosstally._core.formatting import quote
 from crosstally._core.notes import note_where
@@ -65,6 +66,8 @@ def _test(whole: Table, null: str, choice: Choice, at_null: bool) -> SurveyTest:
         effects, at_observed = cell_design_effects(spread, hypothesis.n, e, _main_effects(*p.shape)), False
     liberal = wald or (not at_observed and (df == 1 or hypothesis.symbol == "G2"))
     notes += cell_cautions(hypothesis, p, e, effects.mean(), liberal_when_sparse=liberal)
+    if not any(each.code == "sparse-cells" for each in notes):
+        notes += sparse_survey_notes(table, 2, enough=2)
     found: SurveyTest
     if wald:
         found = wald_f_test(hypothesis, choice.method, notes=notes)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from crosstally._core.arguments import ALTERNATIVES, Alternative, check_level, choose
 from crosstally._core.axis import Level
 from crosstally._core.counts import checked_counts
+from crosstally._core.effective_counts import rare_share_notes
 from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
 from crosstally._core.measure import wald_test
@@ -105,7 +106,8 @@ def binomial_proportion(
         return found
     p = check_level(null, "null")
     if table._survey:
-        return replace(found, test=wald_test(found, p, alternative))
+        wald = wald_test(found, p, alternative)
+        return replace(found, test=replace(wald, notes=(*wald.notes, *rare_share_notes(table))))
     if chosen not in TESTED_METHODS:
         raise InputError(f'the {chosen} interval has no test; use null= with method="score"')
     test = CountTest(

@@ -7,6 +7,7 @@ import numpy as np
 
 from crosstally._core.arguments import ALTERNATIVES, Alternative, choose
 from crosstally._core.axis import Level
+from crosstally._core.effective_counts import sparse_survey_notes
 from crosstally._core.errors import InputError
 from crosstally._core.estimate import Estimate
 from crosstally._core.expected_counts import small_expected_notes, too_small
@@ -83,7 +84,11 @@ def two_proportions_test(
         test,
         title=f"{test.title} of two proportions{', with continuity correction' if continuity else ''}",
         null=_NULL,
-        notes=(*oriented.notes, *test.notes, *small_expected_notes(small, instead)),
+        notes=(
+            *oriented.notes,
+            *test.notes,
+            *(sparse_survey_notes(oriented, 2) or small_expected_notes(small, instead)),
+        ),
     )
 
 
