@@ -29,7 +29,7 @@ def tabulate(*values, **options):
         (["NA", "EU"], ("EU", "NA"), '"NA" may mean non-response'),
         (["Yes", "yes", "yes ", "no"], ("no", "yes"), '"Yes" and "yes " as "yes"'),
         (["caf\u00e9", "cafe\u0301", "tea\u00a0"], ("caf\u00e9", "tea"), "joined"),
-        (["AA", "Aa", "aa"], ("AA", "Aa", "aa"), "differ only by case or spaces, and were kept apart"),
+        (["AA", "Aa", "aa"], ("AA", "Aa", "aa"), "differ only by case, spaces or a full stop, and were kept apart"),
         (["m", "M", "F"], ("F", "M", "m"), "kept apart"),
         (["1", "2", "7", "9"], (1, 2, 7, 9), "7 and 9 may mean non-response"),
         (["1", "2", "3", "-9", "99"], (-9, 1, 2, 3, 99), "-9 and 99 may"),
@@ -125,3 +125,10 @@ def test_a_frame_does_not_split_a_category_silently():
     assert (mixed.levels, mixed.counts.tolist()) == (((1, 2, "two"),), [2, 1, 1])
     assert "levels-merged" in said(mixed)
     assert "similar-levels" in said(ct.crosstab(pd.DataFrame({"x": ["yes", "Yes ", "no"]}, dtype="category"), "x"))
+
+
+def test_a_full_stop_does_not_split_a_level_silently():
+    answers = {"x": ["yes", "Yes.", "no", "n.a."]}
+    assert "similar-levels" in said(ct.crosstab(answers, "x"))
+    assert len(ct.crosstab(answers, "x").levels[0]) == 4
+    assert not ct.crosstab(answers, "x", levels={"x": answers["x"]}).notes

@@ -55,14 +55,18 @@ def unify(
         usual = declared[0] if declared else max(sorted(totals), key=totals.__getitem__)
         level.update(dict.fromkeys(texts, usual))
         merged.append(f"{listing(sorted(text for text in texts if text != usual), most=3)} as {quote(usual)}")
+    for folded, texts in families.items():
+        if folded[-1:] == "." and (bare := families.get(folded[:-1])):
+            pair = [level[bare[0]], level[texts[0]]]
+            apart += [listing(pair)] if any(spelling not in named for spelling in pair) else []
     notes = []
     if merged:
         message = f"in {quote(name)}, spellings that differ only by case, spaces or Unicode form were joined: "
         notes.append(note("levels-merged", message + "; ".join(sorted(merged)[:5]), "info", count=len(merged)))
     if apart:
         message = (
-            f"in {quote(name)}, {'; '.join(sorted(apart)[:5])} differ only by case or spaces, and were kept apart; "
-            "if they mean the same, join them with merge= (--merge)"
+            f"in {quote(name)}, {'; '.join(sorted(apart)[:5])} differ only by case, spaces or a full stop, and were "
+            "kept apart; if they mean the same, join them with merge= (--merge)"
         )
         notes.append(note("similar-levels", message, count=len(apart)))
     return level, notes
