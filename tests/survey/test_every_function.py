@@ -58,7 +58,7 @@ def choices(annotation):
 def options_of(function):
     yield {}
     parameters = inspect.signature(function).parameters
-    for name, parameter in parameters.items():
+    for name, parameter in list(parameters.items())[1:]:
         for value in choices(parameter.annotation):
             if value != parameter.default:
                 yield {name: value} | ({"draws": DRAWS} if value == "bootstrap" and "draws" in parameters else {})
