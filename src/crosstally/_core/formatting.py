@@ -109,7 +109,7 @@ def listing(values: Iterable[object], conjunction: str = "and", *, most: int = 8
     return "".join(shown) if len(shown) < 2 else f"{', '.join(shown[:-1])} {conjunction} {shown[-1]}"
 
 
-def plural(amount: float, noun: str, nouns: str | None = None) -> str:
+def plural(amount: float | np.number[Any], noun: str, nouns: str | None = None) -> str:
     """An amount with its noun: 1 row, 1,200 rows."""
     return f"{count(amount)} {noun if amount == 1 else nouns or noun + 's'}"
 

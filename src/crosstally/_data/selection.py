@@ -38,7 +38,7 @@ class Selection:
         return int(self.sizes[entries & self.used].sum())
 
     def _weights(self, column: Coded) -> list[float]:
-        found: list[float] = np.bincount(_index(column.codes), self._rows, len(column.values)).tolist()
+        found: list[float] = np.bincount(_index(column.codes), self._rows, len(column.values)).astype(float).tolist()
         return found
 
     def apply_counts(self, variable: Variable, column: Coded) -> None:

@@ -45,7 +45,7 @@ class Design:
         """The same model with a column for each absorbed group."""
         if self.groups is None:
             return self
-        return Design.of((), [self.matrix, indicators(self.groups.shape, self.groups, self.groups.max() + 1)])
+        return Design.of((), [self.matrix, indicators(self.groups.shape, self.groups, int(self.groups.max()) + 1)])
 
     def random_member(self, rng: np.random.Generator) -> FloatArray:
         """A log table of the model that lies in no smaller one, with probability 1."""

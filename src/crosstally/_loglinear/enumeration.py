@@ -108,7 +108,7 @@ def _tail(
     node, past, weight, decided = np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros(1), [-np.inf]
     for k, layer in enumerate(layers, 1):
         widths = np.bincount(layer.source, minlength=layer.nodes)
-        budget.spend(widths[node].sum(), _MAX_PATHS)
+        budget.spend(int(widths[node].sum()), _MAX_PATHS)
         path, step = _fan_out(widths[node])
         arc = (widths.cumsum() - widths)[node[path]] + step
         node, past, weight = layer.target[arc], past[path] + layer.score[arc], weight[path] + layer.log_mass[arc]

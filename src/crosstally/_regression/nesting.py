@@ -106,4 +106,5 @@ def subspace_of(smaller: Model, larger: Model) -> Subspace | None:
 
 def _centred(matrix: FloatArray, stratum: IntArray) -> FloatArray:
     means = np.array([np.bincount(stratum, column) for column in matrix.T]).reshape(-1, stratum.max() + 1)
-    return matrix - (means / np.bincount(stratum)).T[stratum]
+    centred: FloatArray = matrix - (means / np.bincount(stratum)).T[stratum]
+    return centred

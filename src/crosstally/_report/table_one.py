@@ -127,7 +127,7 @@ def table_one(pairs: Sequence[Pair], tests: Sequence[Outcome], notes: Sequence[N
         title=f"Table 1, by {groups.label or groups.name}",
         variable=groups.name,
         groups=tuple(groups.levels),
-        n=np.max([pair.table.sample_counts.sum(axis=0) + pair.missing for pair in pairs], axis=0),
+        n=np.max([pair.table.sample_counts.sum(axis=0) + pair.missing for pair in pairs], axis=0).astype(np.int64),
         variables=tuple(pair.table.dims[0] for pair in pairs),
         tables=tuple(pair.table for pair in pairs),
         missing=np.array([pair.missing for pair in pairs]),

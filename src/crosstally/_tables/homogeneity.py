@@ -212,7 +212,7 @@ def _design_based(effect: Measure, table: Table, null: str, method: str, compari
 def _contrasts(effect: Measure, table: Table) -> Statistic:
     """The effect in each stratum less its mean. Strata that are uninformative in every table of a stack count for 0."""
     used = np.asarray(informative_strata(floats(table.counts)).reshape(-1, table.shape[-3]).any(axis=0))
-    centring = np.diag(floats(used)) - np.outer(used, used) / max(used.sum(), 1)
+    centring = np.diag(floats(used)) - np.outer(used, used) / max(int(used.sum()), 1)
 
     def value(p: FloatArray) -> FloatArray:
         return floats(np.where(used, effect.of(p), 0.0) @ centring)

@@ -66,7 +66,7 @@ def _objective(kernel: Kernel) -> Objective:
         means, pull = kernel.means(b), kernel.precision @ b
         value = (kernel.score - pull / 2) @ b - means.sum()
         information = kernel.design.T * means @ kernel.design + kernel.precision
-        return value, kernel.score - pull - means @ kernel.design, information
+        return float(value), kernel.score - pull - means @ kernel.design, information
 
     return objective
 

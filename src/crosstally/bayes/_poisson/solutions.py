@@ -84,7 +84,7 @@ class Solution(ABC):
 
         for j, k in zip(*(np.triu_indices if crossed else np.diag_indices)(len(sd)), strict=True):
             centre = (axes[j] + axes[k]) / 2
-            difference = change(centre + steps[k], j) - change(centre - steps[k], j)
+            difference = change(centre + steps[k], int(j)) - change(centre - steps[k], int(j))
             curvature[j, k] = curvature[k, j] = difference / (2 * reach[k])
         losses = floats(np.expm1(curvature))
         return floats([change(axis / 2, j) for j, axis in enumerate(axes)]) - np.diag(losses) / 2, losses
