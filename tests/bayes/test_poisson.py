@@ -210,3 +210,19 @@ def test_pseudo_bayes_estimates_of_a_wide_posterior_carry_a_caution(unit, biased
     assert (abs(fit.mean[1] - exact.mean[1]) > 0.1 * exact.sd[1]) == biased
     assert fit.has_note("poor-approximation") == exact.pseudo_bayes().has_note("poor-approximation") == biased
     assert not exact.notes
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["triplets", str(Path.home()), "period"], "quotation marks"),
+        ([FORMULA, "--outlier", "2", "--level", "0.5"], "--level has no place"),
+        ([FORMULA, "--prior", "vachon delta=2"], "has no parameters"),
+        ([FORMULA, "--prior", "conjugate profiles=3 counts=1"], "list of rows"),
+        ([FORMULA, "--prior", "jeffreys"], "--prior normal"),
+    ],
+)
+def test_a_mistake_on_the_command_line_is_named(cli, arguments, message):
+    run = cli("bayes", "example:triplets", *arguments)
+    assert run.status == 2
+    assert message in run.err

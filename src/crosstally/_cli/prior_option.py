@@ -32,6 +32,8 @@ def parse_prior(text: str) -> "Prior":
         raise InputError(f"the prior {quote(name)} has no parameters, but got {quote(rest)}")
     if name.casefold() not in constructors:
         raise unknown("prior", name, [*NAMED_PRIORS, *constructors])
+    if name.casefold() == "vachon":
+        raise InputError('the prior "vachon" has no parameters, and goes with a formula: --prior vachon')
     constructor = constructors[name.casefold()]
     prior: Prior = constructor(**_arguments(name, rest, inspect.signature(constructor)))
     return prior

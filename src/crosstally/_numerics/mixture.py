@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from crosstally._numerics.arrays import FloatArray, floats, quiet
+from crosstally._numerics.roots import find_root
 from crosstally._numerics.tails import Tail
 
 _FIRST_LOG_RADIUS, _LAST_LOG_RADIUS = -36.0, 80.0
 _NODES = 256
+_FARTHEST_LOGIT = 700.0
 
 
 def mixture_tail(x: float, weights: ArrayLike, df_denominator: float | None = None) -> Tail:
@@ -44,15 +46,16 @@ def mixture_tail(x: float, weights: ArrayLike, df_denominator: float | None = No
 
 
 def _saddle_point(y: float, scaled: FloatArray, m: float) -> tuple[float, FloatArray]:
-    """The minimiser c on (0, 1/2), by bisection on the logit of 2c, and 1 - 2 c weights without cancellation."""
-    low, high = -700.0, 700.0
-    for _ in range(40):
-        middle = (low + high) / 2
-        c = 0.5 / (1 + np.exp(-middle))
-        gaps = 1 - scaled + scaled / (1 + np.exp(middle))
-        slope = (scaled / gaps).sum() - 1 / c - y / (1 + 2 * y * c / m)
-        low, high = (low, middle) if slope > 0 else (middle, high)
-    return float(c), gaps
+    """The minimiser c on (0, 1/2), sought on the logit of 2c, and 1 - 2 c weights without cancellation."""
+
+    def at(logit: FloatArray) -> tuple[float, FloatArray]:
+        return float(0.5 / (1 + np.exp(-logit))), 1 - scaled + scaled / (1 + np.exp(logit))
+
+    def slope(logit: FloatArray) -> FloatArray:
+        c, gaps = at(logit)
+        return floats(np.arcsinh((scaled / gaps).sum() - 1 / c - y / (1 + 2 * y * c / m)))
+
+    return at(find_root(slope, -_FARTHEST_LOGIT, _FARTHEST_LOGIT, tolerance=1e-9))
 
 
 def _log1p(z: NDArray[Any]) -> NDArray[Any]:

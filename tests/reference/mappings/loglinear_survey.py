@@ -54,18 +54,4 @@ def nested(given, keys):
 
 @answers("survey_loglinear_bootstrap")
 def nested_bootstrap(given, keys):
-    test, found = nested_test(given), {}
-    for name, statistic in (("lr", "likelihood-ratio"), ("score", "score")):
-        result = test(statistic=statistic, method="bootstrap")
-        found |= {
-            "n": result.n,
-            "df": result.df,
-            "replicates": result.draws,
-            name: result.statistic,
-            f"{name}_exceed": result.exceedances,
-            f"{name}_pvalue": result.pvalue,
-            f"{name}_critical": result.critical_value,
-            f"{name}_boot_mean": result.replicate_statistics.mean(),
-            f"{name}_boot_first3": result.replicate_statistics[:3],
-        }
-    return found
+    return bootstrap_answers(nested_test(given), keys, (("lr", "likelihood-ratio"), ("score", "score")))

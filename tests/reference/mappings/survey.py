@@ -92,10 +92,10 @@ def analytic_answers(test):
     }
 
 
-def bootstrap_answers(test, keys):
+def bootstrap_answers(test, keys, statistics=(("x2", "pearson"), ("g2", "likelihood-ratio"))):
     found = {}
-    for name, statistic in (("x2", "pearson"), ("g2", "likelihood-ratio")):
-        if name == "x2" or any(key.startswith(name) for key in keys):
+    for name, statistic in statistics:
+        if not found or any(key.startswith(name) for key in keys):
             result = test(statistic=statistic, method="bootstrap")
             found |= {
                 "n": result.n,

@@ -1,6 +1,7 @@
 """crosstally bayes"""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -108,9 +109,13 @@ def command(
     if file and len(variables or ()) == 1 and "~" in (formula := (variables or [""])[0]):
         shared = {"reference": asked.reference, "levels": tabling.levels, "count": tabling.count}
         refuse_flags("a formula", asked, tabling, but=shared, draws=draws)
+        if regression.outlier is not None and level != 0.95:
+            raise InputError("--level has no place with --outlier, which follows estimates and gives no interval")
         options: dict[str, Any] = {"prior": prior, "method": method, "level": level, "seed": seed, **shared}
         output.show(regression.result(file, formula, reading, **options))
         return
+    if len(variables or ()) > 1 and any(word in ("~", str(Path.home())) for word in variables or ()):
+        raise InputError('put the formula between quotation marks, as in "y ~ x"; the shell splits it otherwise')
     refuse_flags("a table", regression)
     table = tabling.table(file, variables, reading)
     output.show(asked.summary(table, prior, method=method, level=level, draws=draws, seed=seed))

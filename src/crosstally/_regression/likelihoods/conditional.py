@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from crosstally._core.errors import LimitError
+from crosstally._core.errors import LimitError, SamplingError
 from crosstally._numerics.arrays import BoolArray, FloatArray, IntArray, floats
 from crosstally._numerics.roots import find_root
 from crosstally._regression.likelihoods.base import Cone, Derivatives, Likelihood, gram
@@ -86,7 +86,7 @@ class Conditional(Likelihood):
         return find_root(excess, low, high, tolerance=0.1 / max(sizes.max(), 1.0))
 
     def scores(self, parameters: FloatArray) -> FloatArray:
-        raise NotImplementedError("the rows of a stratum share one score")
+        raise SamplingError("the conditional logit has no sandwich or survey errors: a stratum's rows share one score")
 
     def starts(self) -> Iterator[FloatArray]:
         yield np.zeros(self.size)

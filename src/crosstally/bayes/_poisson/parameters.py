@@ -31,7 +31,7 @@ def by_coefficient(name: str, value: Any, *, spread: bool = False) -> Any:
 
 def pseudo_observations(profiles: Any, counts: ArrayLike, exposures: ArrayLike) -> tuple[str, dict[str, Any]]:
     """The description and the parameters of a conjugate prior."""
-    if isinstance(profiles, list | tuple | np.ndarray):
+    if isinstance(profiles, list | tuple | np.ndarray | int | float):
         rows = numbers("profiles", profiles)
         if rows.ndim != 2:
             raise InputError("profiles must be a frame, a dict of columns, or a list of rows such as [[1, 0], [1, 5]]")

@@ -35,7 +35,9 @@ def regression_prior(prior: Prior | str, rows: CountRows) -> Prior:
         name = choose("prior", prior, ("flat", "normal", "vachon"))
         prior = FLAT if name == "flat" else Prior.normal() if name == "normal" else automatic_prior(rows)
     if prior.kind not in REGRESSION_PRIORS:
-        raise InputError(f"the prior {quote(prior.kind)} is for a table; use Prior.normal or Prior.conjugate")
+        raise InputError(
+            f"the prior {quote(prior.kind)} is for a table; use a normal or a conjugate one (--prior normal)"
+        )
     return prior
 
 

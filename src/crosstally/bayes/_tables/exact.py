@@ -1,5 +1,6 @@
 """The exact distributions of the three effects of a 2 x 2 table whose cells are Dirichlet."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,9 +33,9 @@ class ExactEffect(Distribution):
         self.alpha, self.shape = alpha, alpha.shape[:-2]
 
     @staticmethod
+    @abstractmethod
     def of_log_cells(log_cells: FloatArray) -> FloatArray:
         """The effect in tables given by the logarithms of their cells, whatever their totals."""
-        raise NotImplementedError
 
     def _flattened(self, values: FloatArray) -> tuple[tuple[int, ...], FloatArray, FloatArray]:
         shape = np.broadcast_shapes(np.shape(values), self.shape)
